@@ -21,7 +21,7 @@ Settings read_settings(const HandlerArgs& args)
         .latency =
             options.time("latency", 1ms, 10s).value_or(args.role == Role::target ? 200ms : 500ms),
         .mmap = options.flag("mmap").value_or(true),
-        .rate = options.integer("rate", 1, max_rate),
+        .rate = options.integer("rate", 1, max_sample_rate),
         .channels = options.integer("channels", 1, max_channels),
     };
     if (const auto name = options.text("format"))
@@ -96,7 +96,7 @@ public:
 
     std::size_t open(const Format& format) override
     {
-        stop();
+        stop_device();
         const Quiet quiet;
         transfer_.reset();
         const Layout layout = set_up(pcm_.get(), settings_, format);
@@ -110,20 +110,20 @@ public:
     // Nothing buffered is wanted after a suspend, so there is no snd_pcm_resume() to wait for.
     void prepare() override
     {
-        stop();
+        stop_device();
         const Quiet quiet;
         if (succeeded(snd_pcm_prepare(pcm_.get()), "prepare the device"))
             phase_ = Phase::prepared;
     }
 
-    void start() override
+    void start_device() override
     {
         const Quiet quiet;
         if (phase_ == Phase::prepared && succeeded(snd_pcm_start(pcm_.get()), "start the device"))
             phase_ = Phase::running;
     }
 
-    void stop() override
+    void stop_device() override
     {
         const Quiet quiet;
         // This fails only if the device has gone, which the next prepare() reports.

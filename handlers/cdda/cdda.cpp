@@ -62,7 +62,7 @@ public:
         const std::int64_t after = next_ + static_cast<std::int64_t>(buffer.size / frame);
         for (const DiscTrack& track : tracks_) {
             if (track.start >= next_ && track.start < after)
-                context_.post_cue(time_of(track.start), track.number, track.title);
+                context_.post_cue_point(time_of(track.start), track.number, track.title);
         }
         next_ = after;
         if (buffer.size < room.size()) {

@@ -26,8 +26,6 @@ public:
             context_.warn(warning);
     }
 
-    [[nodiscard]] Format format() const override { return catalog_.streams.front().track.format; }
-
     [[nodiscard]] std::vector<Track> tracks() const override
     {
         std::vector<Track> tracks;

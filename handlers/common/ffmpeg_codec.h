@@ -117,7 +117,7 @@ inline Format to_format(const AVCodecParameters& codec, Setup setup = {})
         return static_cast<std::uint32_t>(value) <= most ? value : 0;
     };
     if (format.type == MediaType::audio) {
-        format.rate = within(codec.sample_rate, max_rate);
+        format.rate = within(codec.sample_rate, max_sample_rate);
         format.channels = within(codec.ch_layout.nb_channels, max_channels);
         format.precision = within(codec.bits_per_raw_sample, 64);
     } else {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "file/output.h"
+#include "common/output.h"
 
 namespace ssm::ffmpeg {
 

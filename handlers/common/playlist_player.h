@@ -122,9 +122,8 @@ public:
 
     [[nodiscard]] std::optional<Duration> duration() const final
     {
-        constexpr std::int64_t ten_years = std::int64_t{3653} * 24 * 3600;
         const std::int64_t length = program_.rest(0).length;
-        if (program_.has(Operation::wait) || length / unit_ >= ten_years)
+        if (program_.has(Operation::wait) || length / unit_ >= max_time / std::chrono::seconds(1))
             return {};
         return frames_to_time(length, unit_);
     }
@@ -204,7 +203,7 @@ private:
         // After a seek into data, the steps that lead up to it are in the past.
         const Duration past = frames_to_time(into_, unit_);
         if (step.operation == Operation::cue && step.time >= past)
-            context_.post_cue(buffer.time - past + step.time, step.value, step.text);
+            context_.post_cue_point(buffer.time - past + step.time, step.value, step.text);
         else if (step.operation == Operation::message && into_ == 0)
             context_.post_message(step.value, step.text);
         else if (step.semaphore && step.operation == Operation::post && into_ == 0)

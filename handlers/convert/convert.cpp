@@ -37,18 +37,18 @@ std::uint32_t copied_precision(SampleFormat from, std::uint32_t precision, Sampl
 
 void check_limits(const Format& format)
 {
-    if (format.rate == 0 || format.rate > max_rate || format.channels == 0 ||
+    if (format.rate == 0 || format.rate > max_sample_rate || format.channels == 0 ||
         format.channels > max_channels) {
         throw Error(ErrorCode::unsupported,
                     fmt::format("cannot convert {}: it takes 1 to {} Hz and 1 to {} channels",
-                                to_string(format), max_rate, max_channels));
+                                to_string(format), max_sample_rate, max_channels));
     }
 }
 
 class Converter final : public Filter {
 public:
     explicit Converter(const HandlerArgs& args)
-        : context_(args.context), rate_(args.options.integer("rate", 1, max_rate)),
+        : context_(args.context), rate_(args.options.integer("rate", 1, max_sample_rate)),
           channels_(args.options.integer("channels", 1, max_channels))
     {
         if (!args.address.empty()) {

@@ -1,5 +1,8 @@
 ssm_add_handler(file
   SOURCES
-    containers.cpp decoder.cpp decoding_thread.cpp encoder.cpp input.cpp layout.cpp output.cpp
-    pcm_reader.cpp pcm_writer.cpp plugin.cpp probe.cpp source.cpp target.cpp
+    containers.cpp decoder.cpp decoding_thread.cpp encoder.cpp layout.cpp
+    pcm_reader.cpp pcm_writer.cpp plugin.cpp probe.cpp sound.cpp source.cpp target.cpp
   PACKAGES sndfile>=1.1.0)
+if(TARGET ssm-file)
+  target_link_libraries(ssm-file PRIVATE ${CMAKE_DL_LIBS})
+endif()

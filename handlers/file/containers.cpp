@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "containers.h"
 
+#include "common/letter_case.h"
+
 #include <sndfile.h>
 
 #include <algorithm>
@@ -62,12 +64,8 @@ Format Container::nearest(Format wanted) const
 
 const Container* find_container(std::string_view name)
 {
-    const auto same = [](char any_case, char lower) {
-        return (any_case >= 'A' && any_case <= 'Z' ? any_case - 'A' + 'a' : any_case) == lower;
-    };
     for (const Container& container : containers) {
-        if (std::equal(name.begin(), name.end(), container.name.begin(), container.name.end(),
-                       same))
+        if (container.name == text::lower_case(name))
             return &container;
     }
     return nullptr;

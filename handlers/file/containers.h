@@ -19,7 +19,7 @@ struct Container {
     /// Whether it is valid without going back to complete its header.
     bool streams = false;
     std::uint32_t most_channels = max_channels;
-    std::uint32_t highest_rate = max_rate;
+    std::uint32_t highest_rate = max_sample_rate;
     /// Ascending; empty if any will do.
     std::span<const std::uint32_t> rates{};
 

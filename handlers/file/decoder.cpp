@@ -55,10 +55,11 @@ Decoder::Decoder(Input& input, Window window, const SF_INFO& raw)
     : input_(input), window_(std::move(window)), raw_(raw)
 {
     open();
-    if (info_.samplerate > std::int64_t{max_rate} || info_.channels > std::int64_t{max_channels})
+    if (info_.samplerate > std::int64_t{max_sample_rate} ||
+        info_.channels > std::int64_t{max_channels})
         throw Error(ErrorCode::unsupported,
                     fmt::format("it has {} channels at {} Hz; the limits are {} and {} Hz",
-                                info_.channels, info_.samplerate, max_channels, max_rate));
+                                info_.channels, info_.samplerate, max_channels, max_sample_rate));
     const Precision precision = precision_of(info_.format);
     samples_ = precision.samples;
     format_ = pcm_format(samples_, info_.samplerate, info_.channels);
@@ -84,8 +85,8 @@ void Decoder::count_mpeg_frames(std::int64_t size)
     for (std::int64_t absent = info_.frames; present < absent;) {
         const std::int64_t middle = present + (absent - present) / 2;
         float frame[2];
-        if (sf_seek(sound_.get(), middle, SEEK_SET) == middle &&
-            sf_read_float(sound_.get(), frame, info_.channels) > 0)
+        if (sndfile().seek(sound_.get(), middle, SEEK_SET) == middle &&
+            sndfile().read_float(sound_.get(), frame, info_.channels) > 0)
             present = middle + 1;
         else
             absent = middle;
@@ -115,6 +116,11 @@ void Decoder::open()
     std::string error;
     sound_ = open_sound(io, SFM_READ, info_, this, error);
     rethrow();
+    if (!sound_ && window_.kind == Layout::Kind::other && raw_.format == 0) {
+        throw Error(ErrorCode::unsupported,
+                    "it is in no known format (" + error +
+                        "); for raw PCM, give format=, rate= and channels=");
+    }
     if (!sound_)
         throw Error(ErrorCode::unsupported, "libsndfile cannot read it: " + error);
 }
@@ -172,7 +178,8 @@ std::optional<SF_INFO> Decoder::as_raw() const
     const int encoding = info_.format & SF_FORMAT_SUBMASK;
     if (std::find(std::begin(linear), std::end(linear), encoding) == std::end(linear))
         return {};
-    const bool swapped = sf_command(sound_.get(), SFC_RAW_DATA_NEEDS_ENDSWAP, nullptr, 0) != 0;
+    const bool swapped =
+        sndfile().command(sound_.get(), SFC_RAW_DATA_NEEDS_ENDSWAP, nullptr, 0) != 0;
     SF_INFO raw{};
     raw.samplerate = info_.samplerate;
     raw.channels = info_.channels;
@@ -187,21 +194,21 @@ std::int64_t Decoder::decode(std::span<std::byte> out)
     sf_count_t count = out.size() / frame_size(format_);
     if (samples_ == SampleFormat::u8) {
         wide_.resize(out.size());
-        count = sf_readf_short(sound, wide_.data(), count);
+        count = sndfile().readf_short(sound, wide_.data(), count);
         convert_samples(SampleFormat::s16, std::as_bytes(std::span(wide_)), samples_, out);
     } else if (samples_ == SampleFormat::s16) {
-        count = sf_readf_short(sound, static_cast<short*>(memory), count);
+        count = sndfile().readf_short(sound, static_cast<short*>(memory), count);
     } else if (samples_ == SampleFormat::s32) {
-        count = sf_readf_int(sound, static_cast<int*>(memory), count);
+        count = sndfile().readf_int(sound, static_cast<int*>(memory), count);
     } else if (samples_ == SampleFormat::f32) {
-        count = sf_readf_float(sound, static_cast<float*>(memory), count);
+        count = sndfile().readf_float(sound, static_cast<float*>(memory), count);
     } else {
-        count = sf_readf_double(sound, static_cast<double*>(memory), count);
+        count = sndfile().readf_double(sound, static_cast<double*>(memory), count);
     }
     rethrow();
     count = std::max<sf_count_t>(count, 0);
     position_ += count;
-    if (sf_error(sound) != SF_ERR_NO_ERROR)
+    if (sndfile().error(sound) != SF_ERR_NO_ERROR)
         note_damage(fmt::format("it is truncated or damaged near frame {}: {}", position_,
                                 sound_error(sound)));
     return count;
@@ -259,7 +266,7 @@ std::int64_t Decoder::seek(std::int64_t frame)
     frame = std::min(frame, frames_.value_or(frame));
     peeked_.clear();
     const std::int64_t entry = entry_point(frame);
-    if (frames_ && entry > 0 && sf_seek(sound_.get(), entry, SEEK_SET) == entry) {
+    if (frames_ && entry > 0 && sndfile().seek(sound_.get(), entry, SEEK_SET) == entry) {
         position_ = entry;
         skip_to(frame);
         // Reading proves that the frame is there, which the header of a truncated file does not.

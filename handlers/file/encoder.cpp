@@ -39,13 +39,13 @@ sf_count_t write_samples(SNDFILE* sound, SampleFormat format, const void* sample
 {
     switch (format) {
     case SampleFormat::s16:
-        return sf_write_short(sound, static_cast<const short*>(samples), count);
+        return sndfile().write_short(sound, static_cast<const short*>(samples), count);
     case SampleFormat::s32:
-        return sf_write_int(sound, static_cast<const int*>(samples), count);
+        return sndfile().write_int(sound, static_cast<const int*>(samples), count);
     case SampleFormat::f32:
-        return sf_write_float(sound, static_cast<const float*>(samples), count);
+        return sndfile().write_float(sound, static_cast<const float*>(samples), count);
     default:
-        return sf_write_double(sound, static_cast<const double*>(samples), count);
+        return sndfile().write_double(sound, static_cast<const double*>(samples), count);
     }
 }
 
@@ -132,7 +132,7 @@ void Encoder::write(std::span<const std::byte> samples)
 void Encoder::update_header()
 {
     if (!container_.streams)
-        sf_command(sound_.get(), SFC_UPDATE_HEADER_NOW, nullptr, 0);
+        sndfile().command(sound_.get(), SFC_UPDATE_HEADER_NOW, nullptr, 0);
     rethrow();
 }
 
@@ -140,11 +140,12 @@ void Encoder::finish()
 {
     // The codecs put off their header until the first samples, and only Ogg catches up by itself.
     if (!started_ && (container_.format & SF_FORMAT_TYPEMASK) != SF_FORMAT_OGG)
-        sf_command(sound_.get(), SFC_UPDATE_HEADER_NOW, nullptr, 0);
-    const int result = sf_close(sound_.release());
+        sndfile().command(sound_.get(), SFC_UPDATE_HEADER_NOW, nullptr, 0);
+    const int result = sndfile().close(sound_.release());
     rethrow();
     if (result != SF_ERR_NO_ERROR && !full_)
-        throw Error(ErrorCode::io, std::string("cannot complete it: ") + sf_error_number(result));
+        throw Error(ErrorCode::io,
+                    std::string("cannot complete it: ") + sndfile().error_number(result));
 }
 
 } // namespace ssm::file

@@ -84,6 +84,10 @@ bool find_samples_chunk(Input& input, const Chunks& style, Layout& layout)
             read_number(input, length_at, style.length_size, style.big_endian) -
                 style.counted_header,
             0);
+        constexpr std::int64_t shortest_wave_format = 16;
+        if (id == "fmt " && (style.magic == "RIFF" || style.magic == "RF64") &&
+            !layout.wave_format && length >= shortest_wave_format)
+            layout.wave_format = body;
         offset = body + (length + style.alignment - 1) / style.alignment * style.alignment;
     }
     return false;
@@ -217,6 +221,35 @@ std::string LengthField::encode(std::int64_t length) const
     if (big_endian)
         std::reverse(bytes.begin(), bytes.end());
     return bytes;
+}
+
+std::optional<Format> plain_wave_format(Input& input, const Layout& layout)
+{
+    if (layout.kind != Layout::Kind::chunked || !layout.wave_format ||
+        input.text(layout.start + 8, 4) != "WAVE")
+        return {};
+    const auto field = [&](std::int64_t offset, std::size_t width) {
+        return read_number(input, *layout.wave_format + offset, width, false);
+    };
+    struct Coding {
+        std::int64_t tag;
+        SampleFormat samples;
+    };
+    using enum SampleFormat;
+    constexpr Coding codings[] = {{1, u8}, {1, s16}, {1, s24}, {1, s32}, {3, f32}, {3, f64}};
+    const std::int64_t channels = field(2, 2);
+    const std::int64_t rate = field(4, 4);
+    if (channels < 1 || channels > max_channels || rate < 1 || rate > max_sample_rate)
+        return {};
+    const std::int64_t tag = field(0, 2);
+    const std::int64_t block = field(12, 2);
+    const std::int64_t bits = field(14, 2);
+    for (const Coding& coding : codings) {
+        const auto size = static_cast<std::int64_t>(sample_size(coding.samples));
+        if (tag == coding.tag && bits == 8 * size && block == channels * size)
+            return pcm_format(coding.samples, rate, channels);
+    }
+    return {};
 }
 
 Layout find_layout(Input& input)

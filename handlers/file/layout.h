@@ -3,7 +3,9 @@
 // recorders and pipes leave wrong.
 #pragma once
 
-#include "input.h"
+#include "common/input.h"
+
+#include <ssm/format.h>
 
 namespace ssm::file {
 
@@ -27,6 +29,8 @@ struct Layout {
 
     // For `chunked`: WAV, RF64, W64, AIFF, CAF and AU.
     LengthField field{};
+    /// Of the body of a WAV or RF64 file's `fmt ` chunk.
+    std::optional<std::int64_t> wave_format{};
     /// Bytes of samples to play; empty for all that a pipe gives.
     std::optional<std::int64_t> length{};
 
@@ -34,5 +38,7 @@ struct Layout {
 };
 
 Layout find_layout(Input& input);
+/// Empty unless it is a regular WAV or RF64 file whose samples are stored as streams carry them.
+std::optional<Format> plain_wave_format(Input& input, const Layout& layout);
 
 } // namespace ssm::file

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "input.h"
+#include "common/input.h"
 #include "reader.h"
 
 namespace ssm::file {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "output.h"
+#include "common/output.h"
 #include "writer.h"
 
 #include <ssm/format.h>

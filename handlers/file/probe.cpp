@@ -87,6 +87,10 @@ std::unique_ptr<Reader> make_reader(Input& input, const Layout& layout)
         throw Error(ErrorCode::unsupported,
                     "the pipe carries no known audio header; for raw PCM, "
                     "give format=, rate= and channels=; for a film, read multitrack:-");
+    if (const auto format = plain_wave_format(input, layout)) {
+        input.end_header();
+        return std::make_unique<PcmReader>(input, *format, layout.data, layout.length);
+    }
     auto decoder = std::make_unique<Decoder>(input, whole_container(input, layout));
     if (layout.kind == Layout::Kind::chunked) {
         if (const auto raw = decoder->as_raw())

@@ -26,7 +26,8 @@ const Container& choose_container(const HandlerArgs& args, Output::Kind kind)
                     fmt::format("container={}: expected one of {}", *named, container_names()));
     if (container == nullptr && kind == Output::Kind::file)
         throw Error(ErrorCode::unsupported,
-                    fmt::format("{}; end the name with, or set container= to, one of {}",
+                    fmt::format("{}; end the name with, or set container= to, one of {}; "
+                                "films go to mkv, mp4 or y4m, and MIDI to mid",
                                 extension.empty() ? "it has no extension"
                                                   : "the extension ." + extension + " is unknown",
                                 container_names()));

@@ -36,7 +36,7 @@ Program compile(const Playlist& list, Role role)
                 throw Error(ErrorCode::invalid_argument,
                             fmt::format("instruction {}: {}", step.number, what));
         };
-        require(step.time.count() >= 0 && step.time <= std::chrono::hours(24 * 3653),
+        require(step.time.count() >= 0 && step.time <= max_time,
                 "its time must be from 0 to 10 years");
         if (step.operation != Operation::data)
             continue;
@@ -151,7 +151,7 @@ private:
             if (step.operation == Operation::message)
                 context_.post_message(step.value, step.text);
             else if (step.operation == Operation::cue)
-                context_.post_cue(time + step.time, step.value, step.text);
+                context_.post_cue_point(time + step.time, step.value, step.text);
             else if (step.semaphore && step.operation == Operation::post)
                 step.semaphore->post();
             else if (step.semaphore && !waiter_.take(*step.semaphore))

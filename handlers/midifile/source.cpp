@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "chase.h"
+#include "common/descriptor.h"
 #include "ends.h"
-#include "file/descriptor.h"
 #include "lyrics.h"
 
 #include <fmt/core.h>
@@ -60,12 +60,11 @@ public:
             context_.warn(warning);
     }
 
-    [[nodiscard]] Format format() const override { return {.type = MediaType::midi}; }
     [[nodiscard]] std::optional<Duration> duration() const override { return song_.length; }
 
     [[nodiscard]] std::vector<Track> tracks() const override
     {
-        std::vector<Track> tracks{{format()}};
+        std::vector<Track> tracks{{{.type = MediaType::midi}}};
         if (!captions_.empty())
             tracks.push_back({{.type = MediaType::text, .encoding = "utf8"}, "lyrics"});
         return tracks;
@@ -160,8 +159,8 @@ private:
             if (marker_ == song_.markers.size() || song_.markers[marker_].time > next_time())
                 return true;
             const Song::Entry& marker = song_.markers[marker_];
-            context_.post_cue(marker.time, static_cast<std::int64_t>(marker_) + 1,
-                              charset_.decode(song_.data(marker)));
+            context_.post_cue_point(marker.time, static_cast<std::int64_t>(marker_) + 1,
+                                    charset_.decode(song_.data(marker)));
         }
         return false;
     }

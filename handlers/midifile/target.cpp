@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
+#include "common/output.h"
 #include "ends.h"
-#include "file/output.h"
 #include "writer.h"
 
 #include <thread>

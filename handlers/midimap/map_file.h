@@ -2,6 +2,7 @@
 // The file that midimap reads; docs/midi.md has its format.
 #pragma once
 
+#include "common/letter_case.h"
 #include "common/midi.h"
 
 #include <array>
@@ -35,7 +36,5 @@ struct Route {
 /// The file's routes, and one to the main output for the channels that those leave out. Throws
 /// invalid_argument, naming the line and the key.
 std::vector<Route> parse_map(std::string_view text);
-
-std::string in_lower_case(std::string_view text);
 
 } // namespace ssm::midi

@@ -25,7 +25,7 @@ std::vector<Route> routes_of(const HandlerArgs& args)
         throw Error(ErrorCode::invalid_argument, "it needs a map, as in midimap:rig.toml");
     std::vector<Route> routes = parse_map(text::read_file(args.address, max_map_size));
     const std::string output =
-        in_lower_case(args.options.text("output").value_or(std::string(main_output)));
+        text::lower_case(args.options.text("output").value_or(std::string(main_output)));
     std::set<std::string> outputs;
     for (const Route& route : routes)
         outputs.insert(route.output);

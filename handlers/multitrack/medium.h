@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "file/input.h"
+#include "common/input.h"
 #include "io.h"
 
 #include <ssm/plugin.h>

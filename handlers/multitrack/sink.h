@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "common/output.h"
 #include "containers.h"
-#include "file/output.h"
 #include "io.h"
 
 namespace ssm::ffmpeg {

@@ -31,7 +31,6 @@ public:
             throw Error(ErrorCode::unsupported, "it has no audio, video or subtitle track");
     }
 
-    [[nodiscard]] Format format() const override { return interleaver_.tracks().front().format; }
     [[nodiscard]] std::vector<Track> tracks() const override { return interleaver_.tracks(); }
     [[nodiscard]] std::optional<Duration> duration() const override { return duration_; }
 

@@ -8,16 +8,13 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr ssm::Duration longest = 24h * 3653;
-
 class NullSource final : public ssm::Source {
 public:
     explicit NullSource(const ssm::HandlerArgs& args)
-        : duration_(args.options.time("duration", {}, longest))
+        : duration_(args.options.time("duration", {}, ssm::max_time))
     {
     }
 
-    [[nodiscard]] ssm::Format format() const override { return {}; }
     [[nodiscard]] std::optional<ssm::Duration> duration() const override { return duration_; }
 
     ssm::FillResult fill(ssm::WritableBuffer& buffer) override
@@ -79,7 +76,7 @@ private:
     {
         const ssm::Reading known = reported_.value_or(context_.timeline());
         const ssm::TimePoint now = context_.now();
-        return {values.time("position", -longest, longest).value_or(known.at(now)), now,
+        return {values.time("position", -ssm::max_time, ssm::max_time).value_or(known.at(now)), now,
                 values.number("rate", 0, 8).value_or(known.rate)};
     }
 

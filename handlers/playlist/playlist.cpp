@@ -71,11 +71,11 @@ public:
             lendable_.assign(agreed.max_buffers, std::vector<std::byte>(agreed.buffer_size));
     }
 
-    std::string message(std::string_view text) override
+    std::string handle_message(std::string_view text) override
     {
         const std::string words = lower_case(text);
         if (!words.starts_with("post "))
-            return Player::message(text);
+            return Player::handle_message(text);
         const auto semaphore = semaphores_.find(trim(std::string_view(words).substr(5)));
         if (semaphore == semaphores_.end())
             throw Error(ErrorCode::not_found, fmt::format("{}: it has no such semaphore", text));
@@ -101,11 +101,12 @@ private:
 Format wanted_format(const Options& options)
 {
     const auto samples = options.text("format");
-    return {.type = MediaType::audio,
-            .encoding = samples ? to_string(parse_sample_format(*samples)) : "",
-            .rate = static_cast<std::uint32_t>(options.integer("rate", 1, max_rate).value_or(0)),
-            .channels = static_cast<std::uint32_t>(
-                options.integer("channels", 1, max_channels).value_or(0))};
+    return {
+        .type = MediaType::audio,
+        .encoding = samples ? to_string(parse_sample_format(*samples)) : "",
+        .rate = static_cast<std::uint32_t>(options.integer("rate", 1, max_sample_rate).value_or(0)),
+        .channels =
+            static_cast<std::uint32_t>(options.integer("channels", 1, max_channels).value_or(0))};
 }
 
 std::unique_ptr<Source> open_playlist(const HandlerArgs& args)

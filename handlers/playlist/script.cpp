@@ -8,7 +8,6 @@ namespace {
 
 constexpr std::string_view heading = "ssm-playlist";
 constexpr std::size_t max_line_size = 8192;
-constexpr Duration longest_time = std::chrono::hours(24 * 3653);
 
 template <typename... Values>
 [[noreturn]] void refuse(fmt::format_string<Values...> why, Values&&... values)
@@ -97,8 +96,8 @@ private:
 Entry read_play(Line& line)
 {
     Entry entry{line.read("a file", {"start", "duration", "track", "format", "rate", "channels"})};
-    entry.start = line.options.time("start", {}, longest_time).value_or(Duration{});
-    entry.duration = line.options.time("duration", {}, longest_time);
+    entry.start = line.options.time("start", {}, max_time).value_or(Duration{});
+    entry.duration = line.options.time("duration", {}, max_time);
     entry.track = line.options.integer("track", 1, INT32_MAX);
     for (const char* key : {"format", "rate", "channels"}) {
         if (const auto value = line.options.text(key))
@@ -122,7 +121,7 @@ Instruction read_event(Line& line, Operation operation)
                                                    : line.read("a text", {"value"});
     return {operation, std::move(text),
             line.options.integer("value", INT64_MIN, INT64_MAX).value_or(0),
-            line.options.time("offset", {}, longest_time).value_or(Duration{})};
+            line.options.time("offset", {}, max_time).value_or(Duration{})};
 }
 
 Instruction read_instruction(Line& line)
@@ -160,7 +159,7 @@ void parse_line(std::string_view text, std::size_t number, Script& script)
             script.add(number, read_play(line));
         } else if (line.name() == "silence") {
             const Options time{{"time", line.read("a time")}};
-            script.add(number, Entry{.duration = time.time("time", {}, longest_time)});
+            script.add(number, Entry{.duration = time.time("time", {}, max_time)});
         } else {
             script.add(number, read_instruction(line));
         }
@@ -193,14 +192,6 @@ void require_text(std::string_view line)
 }
 
 } // namespace
-
-std::string lower_case(std::string_view text)
-{
-    std::string lower(text);
-    for (char& c : lower)
-        c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-    return lower;
-}
 
 std::string_view trim(std::string_view text)
 {

@@ -2,6 +2,7 @@
 // The two text formats. Nothing here touches a file.
 #pragma once
 
+#include "common/letter_case.h"
 #include "common/playlist_program.h"
 
 namespace ssm::playlist {
@@ -32,7 +33,7 @@ Script parse(std::string_view text, bool named_m3u);
 /// Adds to `script` what a line of M3U says; `title` is carried from one line to the next.
 void parse_m3u_line(std::string_view text, std::size_t line, std::string& title, Script& script);
 
-std::string lower_case(std::string_view text);
+using text::lower_case;
 std::string_view trim(std::string_view text);
 
 } // namespace ssm::playlist

@@ -33,7 +33,7 @@ Card::Card(const HandlerArgs& args)
         faults_.begin(TimePoint(first_start), context_.now());
         require_presence();
     }
-    fixed_.rate = args.options.integer("rate", 1000, max_rate).value_or(0);
+    fixed_.rate = args.options.integer("rate", 1000, max_sample_rate).value_or(0);
     fixed_.channels = args.options.integer("channels", 1, max_channels).value_or(0);
     if (const auto name = args.options.text("format"))
         fixed_.encoding = to_string(parse_sample_format(*name));
@@ -82,7 +82,7 @@ void Card::prepare()
     application_ = pointer_ = 0;
 }
 
-void Card::start()
+void Card::start_device()
 {
     running_ = true;
     anchor_instant_ = context_.now();
@@ -162,7 +162,7 @@ void Card::set_ppm(double ppm)
     ppm_ = ppm;
 }
 
-std::string Card::message(std::string_view text)
+std::string Card::handle_message(std::string_view text)
 {
     if (text == "xrun") {
         interrupted_ = running_;

@@ -19,12 +19,12 @@ public:
     std::size_t open(const Format& format) override;
     [[nodiscard]] std::string lasting_address() const override;
     void prepare() override;
-    void start() override;
-    void stop() override { running_ = false; }
+    void start_device() override;
+    void stop_device() override { running_ = false; }
     DeviceStatus status() override;
     std::span<std::byte> acquire(std::size_t frames) override;
     void commit(std::size_t frames) override { application_ += static_cast<std::int64_t>(frames); }
-    std::string message(std::string_view text) override;
+    std::string handle_message(std::string_view text) override;
 
 protected:
     /// Where its pointer truly is at `instant`, in frames since the start.

@@ -41,7 +41,7 @@ private:
 class Microphone final : public Card {
 public:
     explicit Microphone(const HandlerArgs& args)
-        : Card(args), frequency_(args.options.number("frequency", 0, max_rate).value_or(440))
+        : Card(args), frequency_(args.options.number("frequency", 0, max_sample_rate).value_or(440))
     {
     }
 

@@ -1,1 +1,1 @@
-ssm_add_handler(text SOURCES text.cpp ../file/output.cpp)
+ssm_add_handler(text SOURCES text.cpp)

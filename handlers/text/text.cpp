@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "file/output.h"
+#include "common/output.h"
 #include "printable.h"
 
 #include <ssm/plugin.h>

@@ -15,10 +15,10 @@ class Tone final : public ssm::Source {
 public:
     explicit Tone(const ssm::HandlerArgs& args)
         : samples_(ssm::parse_sample_format(args.options.text("format").value_or("s16"))),
-          rate_(args.options.integer("rate", 1, ssm::max_rate).value_or(48000)),
+          rate_(args.options.integer("rate", 1, ssm::max_sample_rate).value_or(48000)),
           channels_(args.options.integer("channels", 1, ssm::max_channels).value_or(2)),
           level_(args.options.number("level", 0, 1).value_or(0.25)),
-          duration_(args.options.time("duration", {}, 24h * 3653))
+          duration_(args.options.time("duration", {}, ssm::max_time))
     {
         ssm::Options words = args.options;
         if (!args.address.empty())

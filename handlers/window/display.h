@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "file/descriptor.h"
+#include "common/descriptor.h"
 
 #include <SDL.h>
 

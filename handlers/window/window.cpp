@@ -11,28 +11,31 @@ namespace {
 
 using namespace std::chrono_literals;
 
-const char* command_for(const SDL_KeyboardEvent& key)
+void pass_on(const SDL_KeyboardEvent& key, Context& context)
 {
+    using namespace std::chrono_literals;
     if ((key.keysym.mod & (KMOD_CTRL | KMOD_LALT | KMOD_GUI)) != 0)
-        return nullptr;
+        return;
     switch (key.keysym.sym) {
     case SDLK_SPACE:
-        return key.repeat == 0 ? "toggle" : nullptr;
+        if (key.repeat == 0)
+            context.post_request(UserRequest::toggle, {});
+        return;
     case SDLK_PERIOD:
     case SDLK_KP_PERIOD:
-        return "step";
+        return context.post_request(UserRequest::step, {});
     case SDLK_LEFT:
-        return "seek -10s";
+        return context.post_request(UserRequest::seek, -10s);
     case SDLK_RIGHT:
-        return "seek +10s";
+        return context.post_request(UserRequest::seek, 10s);
     case SDLK_DOWN:
-        return "seek -60s";
+        return context.post_request(UserRequest::seek, -60s);
     case SDLK_UP:
-        return "seek +60s";
+        return context.post_request(UserRequest::seek, 60s);
     case SDLK_q:
-        return "stop";
+        return context.post_request(UserRequest::stop, {});
     default:
-        return nullptr;
+        return;
     }
 }
 
@@ -181,12 +184,11 @@ private:
     void handle(const SDL_Event& event) noexcept override
     {
         if (event.type == SDL_KEYDOWN) {
-            if (const char* command = command_for(event.key))
-                context_.request(command);
-            else if (event.key.keysym.sym == SDLK_f && event.key.repeat == 0)
+            pass_on(event.key, context_);
+            if (event.key.keysym.sym == SDLK_f && event.key.repeat == 0)
                 view_->toggle_fullscreen();
         } else if (event.window.event == SDL_WINDOWEVENT_CLOSE) {
-            context_.request("stop");
+            context_.post_request(UserRequest::stop, {});
         } else if (event.window.event == SDL_WINDOWEVENT_EXPOSED ||
                    event.window.event == SDL_WINDOWEVENT_SIZE_CHANGED) {
             attempt([&] { view_->redraw(); });

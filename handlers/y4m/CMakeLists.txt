@@ -1,1 +1,1 @@
-ssm_add_handler(y4m SOURCES y4m.cpp ../file/output.cpp)
+ssm_add_handler(y4m SOURCES y4m.cpp)

@@ -199,7 +199,7 @@ void check_parameters(Subject& subject)
         return;
     Trial trial(subject);
     Stream& stream = trial.open({.paced = true});
-    const auto refusal = error_of([&] { stream.send(end, nonsense); });
+    const auto refusal = error_of([&] { stream.send_message(end, nonsense); });
     require(refusal && (refusal->code() == ErrorCode::unsupported ||
                         refusal->code() == ErrorCode::invalid_argument),
             "an unknown message must throw unsupported or invalid_argument");

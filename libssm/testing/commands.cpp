@@ -116,16 +116,11 @@ private:
 
     void change_rate()
     {
-        if (subject_.live())
+        if (subject_.live() || stream_.links().back().agreed.fixed_rate)
             return;
         const double rate = std::array{0.5, 1.0, 2.0}[random_() % 3];
         history += fmt::format(" rate({})", rate);
-        try {
-            stream_.set_rate(rate);
-        } catch (const Error& refusal) {
-            if (refusal.code() != ErrorCode::unsupported || stream_.state() == State::failed)
-                throw;
-        }
+        stream_.set_rate(rate);
     }
 
     const Subject& subject_;

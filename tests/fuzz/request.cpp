@@ -9,7 +9,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     try {
         const auto request = ssmctl::parse_request({reinterpret_cast<const char*>(data), size});
         const bool is_relative = request.origin == ssm::SeekOrigin::current;
-        if (!(request.factor >= ssmctl::slowest_rate && request.factor <= ssmctl::fastest_rate) ||
+        if (!(request.factor >= ssm::min_playback_rate &&
+              request.factor <= ssm::max_playback_rate) ||
             (request.time.count() < 0 && !is_relative))
             std::abort();
     } catch (const ssm::Error& error) {

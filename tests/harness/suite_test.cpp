@@ -113,9 +113,9 @@ public:
         return fault == "hoards" ? ConsumeResult::keep : ConsumeResult::done;
     }
 
-    std::string message(std::string_view text) override
+    std::string handle_message(std::string_view text) override
     {
-        return fault == "answers anything" ? "" : Target::message(text);
+        return fault == "answers anything" ? "" : Target::handle_message(text);
     }
 
     [[nodiscard]] Options parameters() const override { return {{"gain", std::to_string(gain_)}}; }

@@ -243,4 +243,45 @@ TEST_F(KernelHandler, LetsALateFollowerOfAnotherManagerJoinAtItsPosition)
         EXPECT_NEAR(ssm::to_seconds(slave.time() - master.time()), 0, 0.002) << slave.name();
 }
 
+TEST_F(KernelHandler, ATargetFindsItsDataInTheDmaBufsThatItSupplied)
+{
+    /// Reads each buffer through its descriptor, as a device that had imported it would.
+    struct Importer final : ssm::Target {
+        Importer(ssm::Context& given, std::vector<std::byte>& into) : context(given), seen(into) {}
+        void configure(const ssm::Protocol& agreed) override
+        {
+            buffers = context.allocate_dma_buffers(agreed.buffer_size, agreed.max_buffers);
+        }
+        std::span<std::byte> supply(std::size_t /*size*/) override
+        {
+            return buffers.at(supplied++).memory;
+        }
+        ssm::ConsumeResult consume(const ssm::Buffer& buffer) override
+        {
+            const std::size_t size = buffer.data.size();
+            void* const view =
+                mmap(nullptr, size, PROT_READ, MAP_SHARED, buffers.at(buffer.index).fd, 0);
+            if (view == MAP_FAILED)
+                throw ssm::Error::from_errno(errno, "mmap");
+            std::copy_n(static_cast<const std::byte*>(view), size, std::back_inserter(seen));
+            munmap(view, size);
+            return ssm::ConsumeResult::done;
+        }
+
+        ssm::Context& context;
+        std::vector<std::byte>& seen;
+        std::vector<ssm::DmaBuffer> buffers;
+        std::size_t supplied = 0;
+    };
+    std::vector<std::byte> seen;
+    manager.add_handler({.name = "importer",
+                         .protocols = {{.owner = ssm::BufferOwner::target}},
+                         .target = [&](const ssm::HandlerArgs& args) {
+                             return std::make_unique<Importer>(args.context, seen);
+                         }});
+    const ssm::harness::Clip clip = counting(48000);
+    play(Bench::source(clip), "importer:").wait();
+    EXPECT_TRUE(seen == clip.bytes());
+}
+
 } // namespace

@@ -184,3 +184,15 @@ def test_ctrl_c_ends_a_follower_that_has_no_leader_yet(ssmctl):
     ssmctl.status_when("b", "stopped")
     child.send_signal(signal.SIGINT)
     assert child.wait(60) == 0
+
+
+def test_only_the_libraries_that_a_file_needs_are_loaded(ssmctl, wav, monkeypatch):
+    def loader_log(*words):
+        return ssmctl.ok("stream", *words).stderr.decode()
+
+    wav.write("in.wav")
+    monkeypatch.setenv("LD_DEBUG", "libs")
+    plain = loader_log("in.wav", "--to", "out.wav")
+    assert "libssm" in plain and "libsndfile" not in plain and "libavcodec" not in plain
+    assert "trying file=libfmt" not in plain, "it looks for libraries in the current folder"
+    assert "libsndfile" in loader_log("in.wav", "--to", "out.flac")

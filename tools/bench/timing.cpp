@@ -123,7 +123,7 @@ void cues(const Words& words)
     delays.reserve(count);
     std::vector<ssm::Subscription> pending;
     for (int i = 1; i <= count; ++i) {
-        pending.push_back(clock.at(i * cue_period, [&](const ssm::Event& event) {
+        pending.push_back(clock.at_running_time(i * cue_period, [&](const ssm::Event& event) {
             delays.push_back(manager.now() - line.when(event.time));
         }));
     }

@@ -19,6 +19,10 @@ add_dependencies(ssmctl ssm-handlers)
 
 file(RELATIVE_PATH to_libraries ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_target_properties(ssmctl PROPERTIES INSTALL_RPATH "$ORIGIN/${to_libraries}")
+# Otherwise CMake pads the build's RUNPATH with an empty entry, which stands for the current folder.
+if(CMAKE_INSTALL_BINDIR STREQUAL "bin" AND CMAKE_INSTALL_LIBDIR STREQUAL "lib")
+  set_target_properties(ssmctl PROPERTIES BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH_USE_LINK_PATH ON)
+endif()
 install(TARGETS ssmctl)
 install(FILES ssmctl.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES ssmctl.bash RENAME ssmctl

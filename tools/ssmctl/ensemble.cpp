@@ -64,7 +64,7 @@ bool may_carry(const ssm::Manager& manager, const std::string& location, ssm::Me
 {
     try {
         const auto protocols =
-            manager.protocols(lower_case(location.substr(0, location.find(':'))));
+            manager.handler(lower_case(location.substr(0, location.find(':')))).protocols;
         return std::any_of(protocols.begin(), protocols.end(), [&](const ssm::Protocol& each) {
             return each.format.type == type || each.format.type == ssm::MediaType::any;
         });

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "descriptor.h"
+#include "common/descriptor.h"
 
 #include <ssm/context.h>
 
@@ -14,6 +14,8 @@
 struct event_base;
 
 namespace ssmctl {
+
+using ssm::file::Descriptor;
 
 /// libevent, for the main thread. What an action throws comes out of turn().
 class EventLoop {

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "descriptor.h"
+#include "common/descriptor.h"
 
 #include <string>
 #include <vector>
 
 namespace ssmctl {
+
+using ssm::file::Descriptor;
 
 /// This user's running instances: a private folder with a socket for each, under its name.
 class Instances {

@@ -45,6 +45,7 @@ Json describe(const ssm::Protocol& protocol)
                                     {"non_streaming", protocol.non_streaming},
                                     {"prerolls", protocol.prerolls},
                                     {"physical_seek", protocol.physical_seek},
+                                    {"fixed_rate", protocol.fixed_rate},
                                     {"blocking", protocol.blocking}}) {
         if (set)
             flags.push_back(name);

@@ -4,6 +4,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <cmath>
 #include <cstdio>
 #include <mutex>
 
@@ -76,16 +77,6 @@ void print_table(const std::vector<Row>& rows, std::string_view indent)
     }
 }
 
-std::string lower_case(std::string_view text)
-{
-    std::string result(text);
-    for (char& letter : result) {
-        if (letter >= 'A' && letter <= 'Z')
-            letter += 'a' - 'A';
-    }
-    return result;
-}
-
 std::string counted(std::uint64_t count, std::string_view noun)
 {
     return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
@@ -111,9 +102,9 @@ std::string clock_face(ssm::Duration time)
     return fmt::format("{}:{:02}:{}", minutes / 60, minutes % 60, seconds);
 }
 
-double to_seconds(ssm::Duration time)
+std::string signed_tenths(double value)
 {
-    return std::chrono::duration<double>(time).count();
+    return fmt::format("{:+.1f}", std::abs(value) < 0.05 ? 0.0 : value);
 }
 
 double to_microseconds(ssm::Duration time)

@@ -2,6 +2,8 @@
 // Text for people: messages and the progress line, on standard error, and tables. Any thread.
 #pragma once
 
+#include "common/letter_case.h"
+
 #include <ssm/error.h>
 #include <ssm/time.h>
 
@@ -32,14 +34,15 @@ using Row = std::vector<std::string>;
 /// To standard output.
 void print_table(const std::vector<Row>& rows, std::string_view indent = "");
 
-std::string lower_case(std::string_view text);
+using ssm::text::lower_case;
 /// Such as `2 underruns`.
 std::string counted(std::uint64_t count, std::string_view noun);
 std::string clock_verdict(bool synchronized, double error_us);
 /// Such as `1:30.5`.
 std::string clock_face(ssm::Duration time);
-/// The nearest double, so that JSON shows 0.3 and not 0.30000000000000004.
-double to_seconds(ssm::Duration time);
+using ssm::to_seconds;
+/// To a tenth, with its sign, which for 0 is +.
+std::string signed_tenths(double value);
 double to_microseconds(ssm::Duration time);
 
 } // namespace ssmctl

@@ -125,11 +125,9 @@ void Performance::hear(const std::string& group, const ssm::Event& event)
         print(line);
     } else if (event.type == ssm::EventType::request && !is_concluded_) {
         try {
-            Request request = parse_request(event.message);
-            request.group = group;
-            obey(request);
+            obey(request_of(event, group));
         } catch (const ssm::Error& error) {
-            warn(event.message + ": " + error.what());
+            warn(error.what());
         }
     }
     if (!notice.empty() && !invocation_.quiet)

@@ -74,8 +74,6 @@ struct Plan {
 };
 
 inline constexpr const char* default_card = "alsa:default";
-inline constexpr double slowest_rate = 0.25;
-inline constexpr double fastest_rate = 4;
 
 /// `error`, behind the place that fits it best.
 ssm::Error locate(const ssm::Error& error, const std::string& place,

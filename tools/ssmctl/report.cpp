@@ -117,7 +117,8 @@ void summarize(const Member& member, std::vector<std::string>& lines)
                               to_microseconds(figures.skew->max));
         lines.push_back(fmt::format(
             "{}: skew {}{}, {}", name, skew,
-            figures.drift_ppm ? fmt::format(", drift {:+.1f} ppm", *figures.drift_ppm) : "",
+            figures.drift_ppm ? fmt::format(", drift {} ppm", signed_tenths(*figures.drift_ppm))
+                              : "",
             counted(figures.resyncs, "resync")));
     }
     if (const auto clock = member.shared_clock())
@@ -172,9 +173,10 @@ std::string progress_line(const Show& show)
             const ssm::Statistics figures = member.statistics();
             std::string text;
             if (figures.skew)
-                text += fmt::format(" skew {:+.1f} us", to_microseconds(figures.skew->current));
+                text += fmt::format(" skew {} us",
+                                    signed_tenths(to_microseconds(figures.skew->current)));
             if (figures.skew && figures.drift_ppm)
-                text += fmt::format(" drift {:+.1f} ppm", *figures.drift_ppm);
+                text += fmt::format(" drift {} ppm", signed_tenths(*figures.drift_ppm));
             if (figures.underruns != 0)
                 text += " " + counted(figures.underruns, "underrun");
             if (figures.overruns != 0)

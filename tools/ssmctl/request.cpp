@@ -61,15 +61,33 @@ Request parse_request(std::string_view line)
     return request;
 }
 
+Request request_of(const ssm::Event& event, const std::string& group)
+{
+    switch (static_cast<ssm::UserRequest>(event.value)) {
+    case ssm::UserRequest::toggle:
+        return {.verb = Request::toggle, .group = group};
+    case ssm::UserRequest::step:
+        return {.verb = Request::step, .group = group};
+    case ssm::UserRequest::seek:
+        return {.verb = Request::seek,
+                .time = event.amount,
+                .origin = ssm::SeekOrigin::current,
+                .group = group};
+    case ssm::UserRequest::stop:
+        return {.verb = Request::stop, .group = group};
+    }
+    return {};
+}
+
 double parse_rate(std::string_view text)
 {
     const bool has_unit = text.ends_with('x') || text.ends_with('X');
     const char* const end = text.data() + text.size() - (has_unit ? 1 : 0);
     double rate = 0;
     if (std::from_chars(text.data(), end, rate).ptr != end ||
-        !(rate >= slowest_rate && rate <= fastest_rate))
-        wrong_usage("the rate is '{}', but must be from {} to {}", text, slowest_rate,
-                    fastest_rate);
+        !(rate >= ssm::min_playback_rate && rate <= ssm::max_playback_rate))
+        wrong_usage("the rate is '{}', but must be from {} to {}", text, ssm::min_playback_rate,
+                    ssm::max_playback_rate);
     return rate;
 }
 

@@ -22,6 +22,8 @@ inline constexpr std::size_t longest_request = 256;
 /// Reads `VERB [ARGUMENT] [group=NAME]`. Throws invalid_argument.
 Request parse_request(std::string_view line);
 
+/// What a `request` event of one of `group`'s streams asks for.
+Request request_of(const ssm::Event& event, const std::string& group);
 /// Reads `2`, `0.5` or `1.5x`. Throws invalid_argument outside what a group can play.
 double parse_rate(std::string_view text);
 

@@ -61,11 +61,10 @@ ExitStatus perform(const Plan& plan, const Invocation& invocation)
     attempt([&] { performance.run(); });
     performance.conclude();
     show.refresh_parameters();
-    Json report = report_on(show);
+    Json report = report_file || invocation.json ? report_on(show) : Json();
     const std::string plot = plot_file ? draw_plot(performance.history()) : "";
     const bool lost_media = show.lost_media();
-    const bool ran = std::any_of(report["streams"].begin(), report["streams"].end(),
-                                 [](const Json& stream) { return stream.at("buffers") != 0; });
+    const bool ran = show.has_delivered();
     for (const std::string& line : invocation.quiet ? std::vector<std::string>() : summary(show))
         say(line);
     attempt([&] { show.close(); });

@@ -104,7 +104,7 @@ Show::Show(const Plan& plan, const Invocation& invocation, const Listener& liste
 void Show::amend_protocols(const ProtocolPlan& plan)
 {
     bool found = false;
-    for (ssm::Protocol protocol : manager_.protocols(plan.handler)) {
+    for (ssm::Protocol protocol : manager_.handler(plan.handler).protocols) {
         const ssm::ProtocolKey key = protocol.key();
         if (key.variant != plan.key.variant ||
             (plan.key.type != ssm::MediaType::any && key.type != plan.key.type) ||
@@ -170,6 +170,15 @@ bool Show::lost_media() const
     return std::any_of(acts_.begin(), acts_.end(), [](const Act& act) {
         return std::any_of(act.members.begin(), act.members.end(),
                            std::mem_fn(&Member::lost_media));
+    });
+}
+
+bool Show::has_delivered() const
+{
+    return std::any_of(acts_.begin(), acts_.end(), [](const Act& act) {
+        return std::any_of(act.members.begin(), act.members.end(), [](const Member& member) {
+            return !member.is_hidden && member.stream.statistics().buffers != 0;
+        });
     });
 }
 

@@ -38,6 +38,8 @@ public:
     [[nodiscard]] bool takes_standard_output() const { return takes_standard_output_; }
     [[nodiscard]] bool is_real_time() const;
     [[nodiscard]] bool lost_media() const;
+    /// Whether any buffer has reached a target that the user named.
+    [[nodiscard]] bool has_delivered() const;
 
     /// Throws not_found for an unknown group, and what the groups throw.
     void obey(const Request& request);

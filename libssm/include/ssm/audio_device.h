@@ -22,7 +22,7 @@ struct DeviceStatus {
 /// correction, silence and recovery, and polls the device on its own timer.
 ///
 /// After open(), any method may be called on a data loop. Handler::prepare() must leave the device
-/// stopped and empty, whatever state it was in.
+/// stopped and empty, whatever state it was in. Handler::start() and pause() are not called.
 class SSM_API AudioDevice : public Handler {
 public:
     /// The PCM format it runs at that is nearest to `wanted`, with no field left open.
@@ -37,11 +37,11 @@ public:
     [[nodiscard]] virtual std::string lasting_address() const { return {}; }
 
     /// Writing never starts a device; only this does.
-    virtual void start() = 0;
+    virtual void start_device() = 0;
     /// Stops at once, dropping what is buffered. Legal in any state.
-    virtual void stop() = 0;
+    virtual void stop_device() = 0;
 
-    /// Also called between prepare() and start(). Throws if the device has gone.
+    /// Also called between prepare() and start_device(). Throws if the device has gone.
     virtual DeviceStatus status() = 0;
 
     /// Memory for the next `frames` frames or fewer: to be filled, or holding captured ones.
@@ -49,10 +49,6 @@ public:
     virtual std::span<std::byte> acquire(std::size_t frames) = 0;
     /// All `frames` frames of the last acquire() have been written or read.
     virtual void commit(std::size_t frames) = 0;
-
-private:
-    // The manager keeps a device to the plan itself.
-    using Handler::start;
 };
 
 } // namespace ssm

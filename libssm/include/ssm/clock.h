@@ -19,8 +19,9 @@ enum class Adjustment {
 
 SSM_API std::string to_string(ClockState state);
 
-/// A clock with two scales. Its *time* never goes back while it runs or is paused. Its *position*
-/// is the place in a clip (NPT), which jumps with each seek and may run backward.
+/// A clock with two scales. Its *running time*, which is what `time` means below, never goes back
+/// while it runs or is paused. Its *position* is the place in a clip (NPT), which jumps with each
+/// seek and may run backward; on a stream's clock that is the stream's time.
 ///
 /// This is a handle, from Manager::create_clock() or Controls::clock(). Every call may come from
 /// any thread, callbacks included. A stream's clock does what the stream does, so on one of those
@@ -28,9 +29,9 @@ SSM_API std::string to_string(ClockState state);
 class SSM_API MediaClock {
 public:
     [[nodiscard]] ClockState state() const;
-    [[nodiscard]] Duration time() const;
+    [[nodiscard]] Duration running_time() const;
     [[nodiscard]] Duration position() const;
-    /// Its time as a straight line against Manager::now().
+    /// Its running time as a straight line against Manager::now().
     [[nodiscard]] Reading reading() const;
 
     /// From stopped or paused, else invalid_state. It begins to move after the longest latency
@@ -70,7 +71,8 @@ public:
     // with others. They throw invalid_argument for an empty callback or a negative window.
 
     /// A time that is past is due at once.
-    [[nodiscard]] Subscription at(Duration time, EventCallback callback, Duration window = {});
+    [[nodiscard]] Subscription at_running_time(Duration time, EventCallback callback,
+                                               Duration window = {});
     [[nodiscard]] Subscription after(Duration delay, EventCallback callback, Duration window = {});
     /// When the position passes through there, in either direction; a jump over it does not count.
     [[nodiscard]] Subscription at_position(Duration position, EventCallback callback,
@@ -83,10 +85,11 @@ public:
     [[nodiscard]] Subscription on(EventType type, EventCallback callback);
 
     struct Impl;
-    explicit MediaClock(std::shared_ptr<Impl> impl) noexcept : impl_(std::move(impl)) {}
 
 private:
-    friend class Group;
+    friend struct detail::Access;
+    explicit MediaClock(std::shared_ptr<Impl> impl) noexcept : impl_(std::move(impl)) {}
+
     std::shared_ptr<Impl> impl_;
 };
 

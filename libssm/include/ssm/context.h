@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <ssm/event.h>
 #include <ssm/export.h>
 #include <ssm/time.h>
 
@@ -25,7 +26,8 @@ struct DmaBuffer {
     int fd = -1;
 };
 
-/// The manager's services to one handler; it outlives the handler.
+/// The manager's services to one handler; it outlives the handler. Later releases may add to it, so
+/// a test takes the real one from <ssm/testing.h> and does not derive its own.
 class SSM_API Context {
 public:
     /// The manager's time. Any thread.
@@ -60,14 +62,14 @@ public:
     /// Raises a `message` event now.
     virtual void post_message(std::int64_t value, std::string text) = 0;
     /// Raises a `cue_point` event when the stream reaches `time`, unless it is moved before.
-    virtual void post_cue(Duration time, std::int64_t value, std::string text) = 0;
-    /// Raises a `request` event: a user asks the application for `command`, which is `toggle`,
-    /// `step`, `stop`, or `seek` and a signed time.
-    virtual void request(std::string command) = 0;
+    virtual void post_cue_point(Duration time, std::int64_t value, std::string text) = 0;
+    /// Raises a `request` event.
+    virtual void post_request(UserRequest request, Duration amount) = 0;
     /// The counter of that name, at 0 if it is new.
     virtual Counter& counter(std::string_view name) = 0;
 
-    // For a source that lends its memory, from the constructor, configure() or prepare():
+    // For a source that lends its memory or a target that supplies it, from the constructor,
+    // configure() or prepare():
 
     /// Lets other processes be given `memory`, which maps all of `fd`, instead of a copy. The
     /// manager keeps a duplicate of `fd` until unshare() or the handler's end.

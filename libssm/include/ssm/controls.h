@@ -26,6 +26,9 @@ struct Bytes {
     std::int64_t count = 0;
 };
 
+inline constexpr double min_playback_rate = 0.25;
+inline constexpr double max_playback_rate = 4;
+
 SSM_API std::string to_string(State state);
 
 /// The calls that a Stream and a Group share. On a stream they act on it and on the streams that
@@ -55,8 +58,8 @@ public:
 
     /// Moves to a position, clamped to the media, and returns it. Any state: what ran runs on from
     /// there, what was paused or prerolled stays so, and the rest is stopped. Throws unsupported,
-    /// with nothing changed, if a source cannot seek, has no known end to count from, or is not
-    /// linear in Bytes.
+    /// with nothing changed, if a handler cannot seek, or if the source has no known end to count
+    /// from or is not linear in Bytes.
     Duration seek(Duration offset, SeekOrigin origin = SeekOrigin::start);
     Duration seek(Bytes offset, SeekOrigin origin = SeekOrigin::start);
 
@@ -68,8 +71,8 @@ public:
     Duration step();
 
     /// Plays it, and all of its group, `rate` times as fast; the pitch changes with it. Any state.
-    /// Throws invalid_argument outside 0.25 to 4, unsupported for a live source, and invalid_state
-    /// for a group that follows.
+    /// Throws invalid_argument outside 0.25 to 4, unsupported for a live source or an end with a
+    /// `fixed_rate`, and invalid_state for a group that follows.
     void set_rate(double rate);
     [[nodiscard]] double rate() const;
 
@@ -108,7 +111,7 @@ protected:
     [[nodiscard]] const std::shared_ptr<Impl>& impl() const noexcept { return impl_; }
 
 private:
-    friend class Manager;
+    friend struct detail::Access;
     std::shared_ptr<Impl> impl_;
 };
 

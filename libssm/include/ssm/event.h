@@ -21,7 +21,7 @@ enum class EventType {
     queue_overflow, ///< Events were lost because callbacks did not keep up.
     message,        ///< A handler says `value` and `message`, as soon as it reads them.
     cue_point,      ///< The same, when their place in the stream is reached.
-    request,        ///< A user asks for `message`: see Context::request().
+    request,        ///< A user asks for the UserRequest in `value`.
     format_changed, ///< The source changed its format, and links() with it.
     discontinuity,  ///< The source's times jumped by `amount`, and the stream went on.
     stall,          ///< One target starves the others of buffers; `message` names it.
@@ -44,6 +44,14 @@ enum class EventType {
     clock_adjusted,   ///< It was corrected by `amount`.
     clock_positioned, ///< Its position jumped or turned, to `time`.
     completed,        ///< The command numbered `value` has run. One that failed raises `error`.
+};
+
+/// What a handler's user can ask of the application, with a key in a window, say.
+enum class UserRequest {
+    toggle, ///< Pause, or resume.
+    step,
+    seek, ///< By the event's `amount`.
+    stop,
 };
 
 struct Event {
@@ -74,9 +82,11 @@ public:
     void disable() noexcept;
 
     struct Impl;
-    explicit Subscription(std::unique_ptr<Impl> impl) noexcept;
 
 private:
+    friend struct detail::Access;
+    explicit Subscription(std::unique_ptr<Impl> impl) noexcept;
+
     std::unique_ptr<Impl> impl_;
 };
 

@@ -66,7 +66,7 @@ struct Track {
     bool playable = true;
 };
 
-inline constexpr std::uint32_t max_rate = 1'536'000;
+inline constexpr std::uint32_t max_sample_rate = 1'536'000;
 inline constexpr std::uint32_t max_channels = 256;
 
 /// PCM samples in the machine's byte order. `s24` takes three bytes; `s24_32` is the same value

@@ -56,6 +56,8 @@ public:
     /// together. The Controls calls still reach all of them.
     void disable_sync();
 
+private:
+    friend struct detail::Access;
     explicit Group(std::shared_ptr<Impl> impl) noexcept : Controls(std::move(impl)) {}
 };
 

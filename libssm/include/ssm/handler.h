@@ -55,8 +55,8 @@ public:
     /// Makes a blocked data method return soon. Any thread. It may come when none is running.
     virtual void interrupt() noexcept {}
 
-    /// Answers Stream::send(). The default throws unsupported.
-    virtual std::string message(std::string_view text);
+    /// Answers Stream::send_message(). The default throws unsupported.
+    virtual std::string handle_message(std::string_view text);
 
     /// The present value of everything that can be set while it is open.
     [[nodiscard]] virtual Options parameters() const { return {}; }
@@ -75,9 +75,10 @@ enum class FillResult {
 
 class SSM_API Source : public Handler {
 public:
-    /// Of its first track.
-    [[nodiscard]] virtual Format format() const = 0;
-    /// A source with more than one is `interleaved`, and fills its buffers with records.
+    /// Of its only track. One that moves no data leaves it open.
+    [[nodiscard]] virtual Format format() const { return {}; }
+    /// In place of format(). A source with more than one is `interleaved`, and fills its buffers
+    /// with records.
     [[nodiscard]] virtual std::vector<Track> tracks() const { return {{format()}}; }
     /// Learns, before configure(), which of tracks() have a target. Other records are dropped.
     virtual void select(const std::vector<std::uint32_t>& /*tracks*/) {}
@@ -126,6 +127,7 @@ public:
 
     /// If the protocol's owner is `target`: memory for one more buffer of the pool, valid until the
     /// next configure() or the destructor. Empty when it has no more. Called after configure().
+    /// Buffer::index counts them in the order supplied.
     virtual std::span<std::byte> supply(std::size_t /*size*/) { return {}; }
 
     /// Data. A paced target's next buffer, ahead of its time, for work that would make consume()

@@ -53,13 +53,13 @@ public:
 
     /// Sorted. Loads no plugin.
     [[nodiscard]] std::vector<std::string> handlers() const;
+    /// With the protocols that it has installed now.
     [[nodiscard]] HandlerInfo handler(std::string_view name) const;
     /// Registers a handler that is part of the program; it hides a plugin of the same name.
     /// Throws invalid_argument for a bad name or protocol, and exists if the name is in use.
     void add_handler(HandlerInfo info);
 
-    [[nodiscard]] std::vector<Protocol> protocols(std::string_view handler) const;
-    /// The one that a stream with this key would use. Throws not_found.
+    /// The protocol that a stream with this key would use. Throws not_found.
     [[nodiscard]] Protocol protocol(std::string_view handler, const ProtocolKey& key) const;
     /// Adds a protocol, or replaces the one with its key, for streams created from now on.
     /// Throws as validate().
@@ -89,8 +89,8 @@ public:
     /// two must lead.
     [[nodiscard]] Stream determine_master(const std::vector<Stream>& streams) const;
 
-    /// Forms a group, which also takes in all streams that share a source with a member. Throws
-    /// invalid_state unless all are stopped or ended, busy if one is in a group, and
+    /// Forms a group at rate 1, which also takes in all streams that share a source with a member.
+    /// Throws invalid_state unless all are stopped or ended, busy if one is in a group, and
     /// invalid_argument if one cannot play its part or a setting is out of range.
     [[nodiscard]] Group enable_sync(const Stream& master, const std::vector<Slave>& slaves,
                                     const SyncOptions& options = {});
@@ -109,7 +109,7 @@ public:
     struct Impl;
 
 private:
-    friend class CommandQueue;
+    friend struct detail::Access;
     std::shared_ptr<Impl> impl_;
 };
 

@@ -75,6 +75,7 @@ struct Protocol {
     bool non_streaming = false; ///< Takes part in sync but moves no data.
     bool prerolls = true;       ///< False for live sources, which have nothing before the start.
     bool physical_seek = false; ///< A seek calls Source::seek(); otherwise only time is set.
+    bool fixed_rate = false;    ///< Its device plays only at rate 1, unless it follows.
     bool blocking = false;      ///< Data calls may block, so they run on a worker thread.
 
     /// How far a slave may be off before it is told to resync. 0 means at every pulse.

@@ -64,7 +64,7 @@ public:
     void associate(Role end, const Endpoint& endpoint);
 
     /// Sends the source's or target's handler a message, and returns its answer. Any state.
-    std::string send(Role end, std::string_view message);
+    std::string send_message(Role end, std::string_view message);
 
     /// What can be set on the source's or target's handler while it is open. Any state.
     [[nodiscard]] Options parameters(Role end) const;
@@ -79,6 +79,8 @@ public:
 
     bool operator==(const Stream& other) const noexcept { return impl() == other.impl(); }
 
+private:
+    friend struct detail::Access;
     explicit Stream(std::shared_ptr<Impl> impl) noexcept : Controls(std::move(impl)) {}
 };
 

@@ -22,6 +22,9 @@ using TimePoint = std::chrono::time_point<std::chrono::steady_clock, Duration>;
 /// OS/2's unit of time.
 using MmTime = std::chrono::duration<std::int64_t, std::ratio<1, 3000>>;
 
+/// Ten years: the furthest that a stream can be sent, and the longest time that can be typed.
+inline constexpr Duration max_time = std::chrono::hours(24 * 3653);
+
 namespace detail {
 /// value * numerator / denominator to the nearest, with no overflow on the way for 32-bit factors.
 constexpr std::int64_t scale(std::int64_t value, std::int64_t numerator, std::int64_t denominator)
@@ -45,7 +48,7 @@ constexpr std::int64_t time_to_frames(Duration time, std::uint32_t rate)
 
 constexpr double to_seconds(Duration time) noexcept
 {
-    return static_cast<double>(time.count()) * 1e-9;
+    return static_cast<double>(time.count()) / 1e9;
 }
 
 /// Saturates at about 30 years, so that sums of a few results cannot overflow.
@@ -75,7 +78,7 @@ struct Reading {
 };
 
 /// Reads `90s`, `250ms`, `20us`, `5ns`, `2min`, `1h`, `1:30.5`, `1:02:03` or bare seconds, with an
-/// optional sign, up to 10 years. Throws invalid_argument.
+/// optional sign, up to max_time. Throws invalid_argument.
 SSM_API Duration parse_time(std::string_view text);
 
 /// The shortest exact text that parse_time() reads back, such as `250ms`.

@@ -88,7 +88,7 @@ void DeviceLink::restart_clock()
 
 void DeviceLink::start()
 {
-    attempt([](AudioDevice& device) { device.start(); });
+    attempt([](AudioDevice& device) { device.start_device(); });
     runs_ = true;
 }
 
@@ -97,7 +97,7 @@ void DeviceLink::stop() noexcept
     if (!std::exchange(runs_, false) || stands_in_ || in_doubt_)
         return;
     try {
-        stage_.handler<AudioDevice>().stop();
+        stage_.handler<AudioDevice>().stop_device();
     } catch (...) {
         // If it has gone, the next prepare() says so.
     }

@@ -20,8 +20,8 @@ public:
     Format accept(const Format& /*wanted*/) override { return setup_.format; }
     std::size_t open(const Format& /*format*/) override { return setup_.capacity; }
     void prepare() override { moved_ = 0; }
-    void start() override { started_ = context_.now(); }
-    void stop() override {}
+    void start_device() override { started_ = context_.now(); }
+    void stop_device() override {}
 
     DeviceStatus status() override
     {
@@ -60,8 +60,8 @@ public:
     Format accept(const Format& /*wanted*/) override { return setup_.format; }
     std::size_t open(const Format& /*format*/) override { return setup_.capacity; }
     DeviceStatus status() override { return {.interrupted = true, .delay = setup_.latency}; }
-    void start() override {}
-    void stop() override {}
+    void start_device() override {}
+    void stop_device() override {}
     std::span<std::byte> acquire(std::size_t /*frames*/) override { return {}; }
     void commit(std::size_t /*frames*/) override {}
 

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "base/fail.h"
+
+#include <fcntl.h>
+#include <sys/eventfd.h>
 #include <unistd.h>
 
 #include <utility>
@@ -29,5 +33,16 @@ public:
 private:
     int fd_ = -1;
 };
+
+inline UniqueFd duplicate(int fd)
+{
+    return UniqueFd(checked(fcntl(fd, F_DUPFD_CLOEXEC, 0), "cannot keep a descriptor"));
+}
+
+/// An eventfd that never blocks.
+inline UniqueFd make_bell()
+{
+    return UniqueFd(checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd"));
+}
 
 } // namespace ssm

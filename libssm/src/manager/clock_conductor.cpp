@@ -38,9 +38,9 @@ public:
         const Reading& line = clock_->line();
         const Reading reading{clock_->position_at(line.time), now, line.rate};
         // A device's rate may lie a little outside what was asked of it.
-        const bool playable = clock_->state() == ClockState::running &&
-                              clock_->direction() == Direction::forward &&
-                              line.rate >= 0.99 * min_rate && line.rate <= 1.01 * max_playback_rate;
+        const bool playable =
+            clock_->state() == ClockState::running && clock_->direction() == Direction::forward &&
+            line.rate >= 0.99 * min_playback_rate && line.rate <= 1.01 * max_playback_rate;
         const bool moves = clock_->state() == ClockState::running && line.running();
         next_ = moves ? now + Protocol{}.granularity : TimePoint::max();
         write_reading(group_->block().reading, playable ? reading : Reading{reading.time});

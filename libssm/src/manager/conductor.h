@@ -9,9 +9,6 @@
 
 namespace ssm {
 
-inline constexpr double min_rate = 0.25;
-inline constexpr double max_playback_rate = 4;
-
 /// What a leader does from now on.
 struct Beat {
     /// Running, paused or stopped.

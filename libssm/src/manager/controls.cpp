@@ -80,10 +80,8 @@ void refuse_fixed_rates(const Pipelines& pipelines)
 {
     for (Pipeline* pipeline : pipelines) {
         for (const Branch& branch : pipeline->branches()) {
-            const auto* const peer = dynamic_cast<const Exporter*>(&branch.route.target->handler());
-            if (peer != nullptr && peer->has_fixed_rate() && !branch.end().sync().follows())
-                fail(ErrorCode::unsupported, "{}: a driver runs at its own rate only",
-                     branch.route.name);
+            if (branch.end().agreed().fixed_rate && !branch.end().sync().follows())
+                fail(ErrorCode::unsupported, "{}: it runs at its own rate only", branch.route.name);
         }
     }
 }
@@ -105,8 +103,8 @@ Duration seek_target(Branch& reference, Duration offset, SeekOrigin origin, Time
     const Duration base = origin == SeekOrigin::start     ? Duration{}
                           : origin == SeekOrigin::current ? reference.time(now)
                                                           : *duration;
-    constexpr Duration far = std::chrono::hours(24 * 3653);
-    return std::clamp(base + std::clamp(offset, -far, far), Duration{}, duration.value_or(far));
+    return std::clamp(base + std::clamp(offset, -max_time, max_time), Duration{},
+                      duration.value_or(max_time));
 }
 
 /// The nearest place to `target` at which a stopped stream can stand.
@@ -127,8 +125,8 @@ Duration seek_all(const Controls::Impl& controls, Core::Lock& lock, Duration off
     Branch& reference = controls.reference();
     const Pipelines pipelines = controls.open_pipelines();
     for (const Pipeline* pipeline : pipelines) {
-        if (!pipeline->graph().source().offer().seekable)
-            fail(ErrorCode::unsupported, "{}: it cannot seek", pipeline->label());
+        if (const std::string* const handler = pipeline->graph().unseekable())
+            fail(ErrorCode::unsupported, "{}: it cannot seek", *handler);
     }
     const Duration wanted = seek_target(reference, offset, origin, core.now());
 
@@ -210,7 +208,7 @@ void Controls::reset()
     const Pipelines pipelines = impl_->open_pipelines();
     discard_all(pipelines, impl_->core->time(), true);
     for (Pipeline* pipeline : pipelines) {
-        if (pipeline->graph().source().offer().seekable)
+        if (pipeline->graph().seekable())
             pipeline->seek(std::vector<Duration>(pipeline->branches().size()));
         const Pipelines& group = pipeline->domain->pipelines();
         if (std::all_of(group.begin(), group.end(), std::mem_fn(&Pipeline::at_rest)))
@@ -227,8 +225,7 @@ void Controls::discard_until(Duration time)
     Branch& reference = controls->reference();
     if (time <= reference.time(controls->core->now()))
         return;
-    const Duration until =
-        std::min<Duration>(time, std::chrono::hours(24 * 3653)) + reference.offset;
+    const Duration until = std::min(time, max_time) + reference.offset;
     while_paused(*controls->core, change.lock, pipelines, [&] {
         for (Pipeline* pipeline : in_state(
                  pipelines, {State::stopped, State::prerolling, State::prerolled, State::paused})) {
@@ -288,9 +285,9 @@ void Controls::set_rate(double rate)
 {
     const auto controls = impl_;
     Change change(*controls);
-    if (!(rate >= min_rate && rate <= max_playback_rate))
+    if (!(rate >= min_playback_rate && rate <= max_playback_rate))
         fail(ErrorCode::invalid_argument, "the rate is {}, but must be from {} to {}", rate,
-             min_rate, max_playback_rate);
+             min_playback_rate, max_playback_rate);
     Pipelines affected;
     for (const Pipeline* pipeline : controls->open_pipelines()) {
         const SyncDomain& domain = *pipeline->domain;

@@ -9,7 +9,9 @@ namespace {
 /// Turns `automatic` into the one that it came to.
 std::unique_ptr<Transport> make_transport(Provider& provider)
 {
-    if (provider != Provider::embedded) {
+    // A process's first exception is slow, and most machines have no module.
+    if (provider == Provider::kernel ||
+        (provider == Provider::automatic && kernel_device_exists())) {
         try {
             auto transport = make_kernel_transport();
             provider = Provider::kernel;

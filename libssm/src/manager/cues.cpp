@@ -66,9 +66,10 @@ Subscription add_cue(const Controls::Impl& controls, const std::shared_ptr<Liste
         if (!link.agreed.time_cues)
             fail(ErrorCode::unsupported, "{}: its protocol has no time cues", branch.route.name);
     }
-    if (!plausible_time(cue->time.count()) || !plausible_time(cue->period.count()))
-        fail(ErrorCode::invalid_argument, "a cue's time goes up to 36 years");
+    bounded(cue->time);
+    bounded(cue->period);
     cue->stream = branch.route.name;
+    // The clock may be new, and have no deadline yet.
     branch.pipeline.ring();
     return subscribe({controls.core, branch.clock(controls.core->now())}, listener, cue,
                      std::move(undo));
@@ -81,8 +82,7 @@ MediaClock Controls::clock() const
     const auto lock = impl_->core->lock();
     Branch& branch = impl_->reference();
     branch.pipeline.ring();
-    return MediaClock(std::make_shared<MediaClock::Impl>(
-        MediaClock::Impl{impl_->core, branch.clock(impl_->core->now())}));
+    return make_clock({impl_->core, branch.clock(impl_->core->now())});
 }
 
 Subscription Controls::at(Duration time, EventCallback callback)
@@ -134,8 +134,7 @@ Subscription Stream::on_data(std::span<const std::byte> pattern, EventCallback c
         const Hold again({&branch.end()}, Duration::max());
         branch.remove_pattern(number);
     };
-    return Subscription(std::make_unique<Subscription::Impl>(
-        Subscription::Impl{impl()->core, listener, std::move(remove)}));
+    return make_subscription({impl()->core, listener, std::move(remove)});
 }
 
 } // namespace ssm

@@ -84,6 +84,17 @@ ProducerNode& Graph::last_producer(const Path& path) const noexcept
     return path.filters.empty() ? static_cast<ProducerNode&>(*source_) : *path.filters.back();
 }
 
+const std::string* Graph::unseekable() const noexcept
+{
+    for (const Path& path : paths_) {
+        for (const Link& link : path.links) {
+            if (!link.agreed.seekable)
+                return &(link.source.protocol.seekable ? link.target : link.source).handler;
+        }
+    }
+    return nullptr;
+}
+
 std::optional<Duration> Graph::measured_delay(DelayRule rule) const
 {
     std::optional<Duration> slowest;
@@ -117,7 +128,7 @@ void Graph::add_path(const Blueprint& blueprint, const Blueprint::Path& plan)
     const auto connect = [&](Node& consumer, const Link& link) {
         LaneTerms terms = path.links.size() + 1 == plan.hops.size() ? plan.queue : LaneTerms{};
         terms.track = path.links.empty() ? plan.track : 0;
-        auto [inlet, lane] = producer->connect(resources_.transport, consumer, terms);
+        auto [inlet, lane] = producer->connect(consumer, terms);
         path.links.push_back(link);
         path.lanes.emplace_back(&producer->outlet().pool(), lane);
         nodes_.push_back(&consumer);

@@ -37,11 +37,14 @@ public:
 
     [[nodiscard]] bool live() const noexcept { return !source_->offer().prerolls; }
     [[nodiscard]] bool real_time() const noexcept { return real_time_; }
+    /// The name of a handler that cannot seek, or null.
+    [[nodiscard]] const std::string* unseekable() const noexcept;
+    [[nodiscard]] bool seekable() const noexcept { return unseekable() == nullptr; }
     /// Whether it shares its data loop with many other streams.
     [[nodiscard]] bool is_crowded() const noexcept
     {
-        constexpr std::size_t many = 32;
-        return data_loop_ != nullptr && data_loop_->tasks() > nodes_.size() + many;
+
+        return data_loop_ != nullptr && data_loop_->tasks() > nodes_.size() + Loop::crowd;
     }
     [[nodiscard]] Duration spread() const noexcept { return spread_; }
     [[nodiscard]] Duration live_delay() const noexcept { return live_delay_; }

@@ -110,7 +110,8 @@ std::vector<Stream> PipelineOwner::streams()
     std::vector<Stream> streams;
     streams.reserve(handles_.size());
     for (Handle& handle : handles_)
-        streams.emplace_back(std::shared_ptr<Controls::Impl>(shared_from_this(), &handle));
+        streams.push_back(
+            Access::wrap<Stream>(std::shared_ptr<Controls::Impl>(shared_from_this(), &handle)));
     return streams;
 }
 
@@ -163,8 +164,7 @@ Subscription Stream::on(EventType type, EventCallback callback)
     const auto listener = make_listener(std::move(callback));
     const auto lock = impl()->core->lock();
     impl()->reference().listen(type, listener);
-    return Subscription(
-        std::make_unique<Subscription::Impl>(Subscription::Impl{impl()->core, listener}));
+    return make_subscription({impl()->core, listener});
 }
 
 void Stream::associate(Role end, const Endpoint& endpoint)
@@ -188,10 +188,10 @@ void Stream::associate(Role end, const Endpoint& endpoint)
     }
 }
 
-std::string Stream::send(Role end, std::string_view message)
+std::string Stream::send_message(Role end, std::string_view message)
 {
     std::string answer;
-    with_handler(*impl(), end, [&](Handler& handler) { answer = handler.message(message); });
+    with_handler(*impl(), end, [&](Handler& handler) { answer = handler.handle_message(message); });
     return answer;
 }
 
@@ -267,18 +267,18 @@ void Group::follow(std::string_view name, Duration timeout)
 void Group::follow(const MediaClock& clock)
 {
     Core& core = *impl()->core;
-    if (clock.impl_->core.get() != &core)
+    if (Access::unwrap(clock).core.get() != &core)
         fail(ErrorCode::invalid_argument, "the clock belongs to another manager");
     const auto lock = core.lock();
     SyncDomain& domain = domain_of(*impl());
-    for (const ManagedClock* above = clock.impl_->clock.get(); above != nullptr;
+    for (const ManagedClock* above = Access::unwrap(clock).clock.get(); above != nullptr;
          above = above->parent.get()) {
         for (Branch* branch : impl()->branches) {
             if (branch->owns(*above))
                 fail(ErrorCode::invalid_argument, "a group cannot follow its own clock");
         }
     }
-    domain.follow(conduct_by_clock(clock.impl_->clock, core.resources().transport));
+    domain.follow(conduct_by_clock(Access::unwrap(clock).clock, core.resources().transport));
     core.ring();
 }
 

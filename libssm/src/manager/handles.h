@@ -6,6 +6,24 @@
 
 namespace ssm {
 
+struct detail::Access {
+    template <typename Handle, typename Pointer>
+    static Handle wrap(Pointer impl) noexcept
+    {
+        return Handle(std::move(impl));
+    }
+    template <typename Handle>
+    static auto& unwrap(const Handle& handle) noexcept
+    {
+        return *handle.impl_;
+    }
+    static const std::shared_ptr<Core>& core_of(const Manager& manager) noexcept
+    {
+        return manager.impl_;
+    }
+};
+using detail::Access;
+
 struct Controls::Impl {
     std::shared_ptr<Core> core;
     /// The first is the one whose time counts.
@@ -26,6 +44,11 @@ struct Subscription::Impl {
     std::function<void()> undo{};
 };
 
+inline Subscription make_subscription(Subscription::Impl impl)
+{
+    return Access::wrap<Subscription>(std::make_unique<Subscription::Impl>(std::move(impl)));
+}
+
 /// Throws invalid_argument if `callback` is empty.
 std::shared_ptr<Listener> make_listener(EventCallback callback);
 
@@ -33,6 +56,14 @@ struct MediaClock::Impl {
     std::shared_ptr<Core> core;
     std::shared_ptr<ManagedClock> clock;
 };
+
+inline MediaClock make_clock(MediaClock::Impl impl)
+{
+    return Access::wrap<MediaClock>(std::make_shared<MediaClock::Impl>(std::move(impl)));
+}
+
+/// Throws invalid_argument if sums with `time` could overflow.
+Duration bounded(Duration time);
 
 /// With the lock: adds `alarm` to `clock` for as long as the result lives.
 Subscription subscribe(const MediaClock::Impl& clock, std::shared_ptr<Listener> listener,

@@ -42,14 +42,9 @@ void Manager::add_handler(HandlerInfo info)
     impl_->registry().add(std::move(info));
 }
 
-std::vector<Protocol> Manager::protocols(std::string_view handler) const
-{
-    return impl_->registry().handler(handler).protocols;
-}
-
 Protocol Manager::protocol(std::string_view handler, const ProtocolKey& key) const
 {
-    const std::vector<Protocol> all = protocols(handler);
+    const std::vector<Protocol> all = this->handler(handler).protocols;
     const Protocol* const match = best_match(all, key);
     if (match == nullptr)
         fail_no_protocol(handler, key);
@@ -95,7 +90,7 @@ Stream Manager::determine_master(const std::vector<Stream>& streams) const
     std::vector<Branch*> branches;
     branches.reserve(streams.size());
     for (const Stream& stream : streams)
-        branches.push_back(&branch_of(*stream.impl_, *impl_));
+        branches.push_back(&branch_of(Access::unwrap(stream), *impl_));
     const auto chosen = std::find(branches.begin(), branches.end(), &choose_master(branches));
     return streams[chosen - branches.begin()];
 }
@@ -109,7 +104,7 @@ Group Manager::enable_sync(const Stream& master, const std::vector<Slave>& slave
     const auto lock = impl_->lock();
 
     const auto enrol = [&](const Stream& stream) {
-        Branch& branch = branch_of(*stream.impl_, *impl_);
+        Branch& branch = branch_of(Access::unwrap(stream), *impl_);
         if (std::count(group->branches.begin(), group->branches.end(), &branch) != 0)
             return false;
         group->streams.push_back(stream);
@@ -122,15 +117,15 @@ Group Manager::enable_sync(const Stream& master, const std::vector<Slave>& slave
     for (const Slave& slave : slaves) {
         if (!enrol(slave.stream))
             fail(ErrorCode::invalid_argument, "'{}' is named twice",
-                 slave.stream.impl_->reference().route.name);
+                 Access::unwrap(slave.stream).reference().route.name);
         recipe.wishes[group->branches.back()] = {slave.offset, slave.tolerance, slave.pulses};
     }
 
     for (const Stream& named : std::vector(group->streams)) {
-        Pipeline& pipeline = named.impl_->reference().pipeline;
+        Pipeline& pipeline = Access::unwrap(named).reference().pipeline;
         if (std::count(recipe.pipelines.begin(), recipe.pipelines.end(), &pipeline) != 0)
             continue;
-        const std::string& name = named.impl_->reference().route.name;
+        const std::string& name = Access::unwrap(named).reference().route.name;
         if (pipeline.domain->is_group())
             fail(ErrorCode::busy, "'{}' is already in a group; disable that first", name);
         if (!pipeline.at_rest())
@@ -138,12 +133,12 @@ Group Manager::enable_sync(const Stream& master, const std::vector<Slave>& slave
                  to_string(pipeline.state()));
         recipe.pipelines.push_back(&pipeline);
         for (const Stream& sibling :
-             static_cast<PipelineOwner::Handle&>(*named.impl_).owner->streams())
+             static_cast<PipelineOwner::Handle&>(Access::unwrap(named)).owner->streams())
             enrol(sibling);
     }
     group->pipelines = recipe.pipelines;
     group->domain = impl_->form_group(std::move(recipe));
-    return Group(group);
+    return Access::wrap<Group>(group);
 }
 
 Group Manager::enable_sync(const Stream& master, std::initializer_list<Stream> slaves,
@@ -168,7 +163,7 @@ TimePoint Manager::now() const noexcept
 void Manager::sleep_for(Duration time)
 {
     auto lock = impl_->lock();
-    const TimePoint deadline = now() + std::min<Duration>(time, std::chrono::hours(24 * 3653));
+    const TimePoint deadline = now() + std::min(time, max_time);
     impl_->wait_until(lock, deadline, [] { return false; });
     impl_->wait_for_callbacks(lock, deadline);
 }

@@ -19,13 +19,6 @@ void check_scale(double scale)
              scale);
 }
 
-Duration bounded(Duration time)
-{
-    if (!plausible_time(time.count()))
-        fail(ErrorCode::invalid_argument, "a clock's times go up to 36 years");
-    return time;
-}
-
 /// The lock, and a clock that is up to date.
 class Look {
 public:
@@ -74,6 +67,13 @@ Subscription add_timer(const MediaClock::Impl& handle, Alarm::Kind kind, Duratio
 
 } // namespace
 
+Duration bounded(Duration time)
+{
+    if (!plausible_time(time.count()))
+        fail(ErrorCode::invalid_argument, "the time of a clock or a cue goes up to 36 years");
+    return time;
+}
+
 Subscription subscribe(const MediaClock::Impl& clock, std::shared_ptr<Listener> listener,
                        std::shared_ptr<Alarm> alarm, std::function<void()> undo)
 {
@@ -86,8 +86,7 @@ Subscription subscribe(const MediaClock::Impl& clock, std::shared_ptr<Listener> 
         if (undo)
             undo();
     };
-    return Subscription(std::make_unique<Subscription::Impl>(
-        Subscription::Impl{clock.core, std::move(listener), std::move(remove)}));
+    return make_subscription({clock.core, std::move(listener), std::move(remove)});
 }
 
 MediaClock Manager::create_clock()
@@ -96,7 +95,7 @@ MediaClock Manager::create_clock()
     clock->owner = impl_.get();
     const auto lock = impl_->lock();
     impl_->add_clock(clock);
-    return MediaClock(std::make_shared<MediaClock::Impl>(MediaClock::Impl{impl_, clock}));
+    return make_clock({impl_, clock});
 }
 
 ClockState MediaClock::state() const
@@ -104,7 +103,7 @@ ClockState MediaClock::state() const
     return Look(*impl_)->state();
 }
 
-Duration MediaClock::time() const
+Duration MediaClock::running_time() const
 {
     return Look(*impl_)->time();
 }
@@ -212,7 +211,7 @@ void MediaClock::schedule_position(Duration time, Duration position, Direction d
     Steer(*impl_)->schedule_position(bounded(time), bounded(position), direction);
 }
 
-Subscription MediaClock::at(Duration time, EventCallback callback, Duration window)
+Subscription MediaClock::at_running_time(Duration time, EventCallback callback, Duration window)
 {
     return add_timer(*impl_, Alarm::Kind::time, time, false, std::move(callback), window);
 }

@@ -153,7 +153,7 @@ void Pipeline::preroll(bool announce)
     if (!primed_) {
         const Hold hold(graph_->nodes(), timeout());
         SourceNode& source = graph_->source();
-        if (source_ahead_ && source.agreed().seekable) {
+        if (source_ahead_ && graph_->seekable()) {
             locate(times());
         } else if (std::exchange(source_ahead_, false)) {
             reset(std::vector(branches_.size(), source.next_time()), source.next_time());
@@ -292,7 +292,7 @@ void Pipeline::associate(Branch& branch, Role end, const Endpoint& endpoint)
         swap_and_build();
         const Hold hold(graph_->nodes(), timeout());
         const std::vector<Duration> zeros(branches_.size());
-        if (end == Role::target && graph_->source().agreed().seekable)
+        if (end == Role::target && graph_->seekable())
             locate(zeros);
         else
             reset(zeros, {});

@@ -24,7 +24,7 @@ struct EventQueue::Impl {
     }
 
     std::size_t capacity = 0;
-    UniqueFd bell{checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd")};
+    UniqueFd bell = make_bell();
     std::mutex mutex;
     std::deque<Event> events;
 };
@@ -121,7 +121,7 @@ struct CommandQueue::Impl {
 CommandQueue::CommandQueue(Manager& manager, EventCallback on_done)
     : impl_(std::make_shared<Impl>())
 {
-    impl_->core = manager.impl_;
+    impl_->core = Access::core_of(manager);
     impl_->on_done = make_listener(std::move(on_done));
     if (impl_->core->manual_time()) {
         impl_->runner = make_listener([weak = std::weak_ptr(impl_)](const Event&) {

@@ -52,7 +52,7 @@ std::optional<Beat> read_beat(const WireBeat& wire)
     if (wire.kind != WireBeat::running)
         return Beat{wire.kind == WireBeat::paused ? State::paused : State::stopped,
                     Duration(wire.from)};
-    if (reading->rate < 0.99 * min_rate || reading->rate > 1.01 * max_playback_rate)
+    if (reading->rate < 0.99 * min_playback_rate || reading->rate > 1.01 * max_playback_rate)
         return {};
     return Beat{State::running, Duration(wire.from), *reading};
 }
@@ -140,19 +140,13 @@ private:
 } // namespace
 
 Watcher::Watcher(Loop& loop, Doorbell& news)
-    : epoll_(checked(epoll_create1(EPOLL_CLOEXEC), "epoll")), task_(loop.add([this, &news] {
+    : task_(loop.add([this, &news] {
           has_news_ = true;
           news.ring();
       }))
 {
-    task_->watch(epoll_.get(), EPOLLIN | EPOLLET);
+    task_->watch(set_.fd(), WakeSet::edges);
     task_->resume();
-}
-
-void Watcher::add(int fd)
-{
-    epoll_event event{.events = EPOLLIN, .data = {}};
-    checked(epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, fd, &event), "cannot watch a socket");
 }
 
 Podium::Podium(std::string_view name, Loop& loop, Doorbell& news)

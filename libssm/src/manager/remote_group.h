@@ -4,6 +4,7 @@
 #pragma once
 
 #include "manager/conductor.h"
+#include "peer/wake_set.h"
 
 namespace ssm {
 
@@ -13,12 +14,12 @@ public:
     Watcher(Loop& loop, Doorbell& news);
 
     /// It is watched until it is closed.
-    void add(int fd);
+    void add(int fd) { set_.add(fd, EPOLLIN); }
     /// Whether any has become readable since the last call.
     bool take_news() noexcept { return has_news_.load() && has_news_.exchange(false); }
 
 private:
-    UniqueFd epoll_;
+    WakeSet set_;
     std::atomic<bool> has_news_{true};
     TaskPtr task_;
 };

@@ -144,7 +144,7 @@ void SyncDomain::place(Duration time, TimePoint now)
         const std::vector<Duration> times = times_for(*pipeline, time);
         const Duration way = times.front() - pipeline->branches().front().time(now);
         const bool far = way < -near || way > 1s;
-        if (far && pipeline->graph().source().offer().seekable) {
+        if (far && pipeline->graph().seekable()) {
             pipeline->discard(false);
             pipeline->seek(times);
         } else if (way.count() > 0 && pipeline->state() != State::ended) {

@@ -6,6 +6,7 @@
 #include <ssm/timebase.h>
 
 #include <linux/magic.h>
+#include <sys/epoll.h>
 #include <sys/socket.h>
 #include <sys/vfs.h>
 
@@ -13,8 +14,6 @@
 
 namespace ssm::ipc {
 namespace {
-
-constexpr std::uint32_t sender_is_gone = 1;
 
 int ring_in(const std::vector<UniqueFd>& descriptors)
 {
@@ -73,8 +72,6 @@ Receiver::Receiver(Greeting greeting, SharedRegions& regions)
       own_bell_(checked_bell(std::move(greeting.descriptors[1]))),
       senders_bell_(checked_bell(std::move(greeting.descriptors[2])))
 {
-    wakes_.add(own_bell_.get(), WakeSet::edges);
-    wakes_.add(socket_.get(), EPOLLRDHUP, sender_is_gone);
 }
 
 Receiver::Item Receiver::next()
@@ -158,15 +155,15 @@ void Receiver::wake_sender() noexcept
         eventfd_write(senders_bell_.get(), 1);
 }
 
-bool Receiver::wait(Context& context)
+bool Receiver::wait(Task& task)
 {
-    const bool gone = (wakes_.take() & sender_is_gone) != 0;
     // Whatever it published before it went is still good.
     if (!ring_.wait_for(ring_.taken() + 1) || !ring_.empty())
         return false;
-    if (gone)
+    if (task.saw_hang_up())
         fail(ErrorCode::io, "the sender died or failed before the end of its stream");
-    wakes_.arm(context);
+    task.await_edge(own_bell_.get(), EPOLLIN);
+    task.await_edge(socket_.get(), EPOLLRDHUP);
     return true;
 }
 

@@ -3,7 +3,7 @@
 
 #include "peer/ipc_wire.h"
 #include "peer/loans.h"
-#include "peer/wake_set.h"
+#include "stream/loop.h"
 
 namespace ssm::ipc {
 
@@ -39,7 +39,7 @@ public:
     Item next();
     void give_back(std::span<const std::byte> memory) noexcept;
     /// Asks to be woken by the next item; false if that has come. Throws io if the sender is gone.
-    bool wait(Context& context);
+    bool wait(Task& task);
 
     void tell(Message message) const noexcept { say(socket_.get(), message); }
     /// Lets the sender know that this end has failed.
@@ -63,7 +63,6 @@ private:
     Borrower ring_;
     UniqueFd own_bell_;
     UniqueFd senders_bell_;
-    WakeSet wakes_;
     std::array<std::shared_ptr<const Import>, max_regions> imports_;
 };
 

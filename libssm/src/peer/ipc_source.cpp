@@ -11,8 +11,8 @@ namespace {
 class IpcSource final : public Source {
 public:
     explicit IpcSource(const HandlerArgs& args)
-        : context_(args.context), receiver_(Receiver::call(Words(args)),
-                                            static_cast<Stage&>(args.context).services().regions)
+        : stage_(static_cast<Stage&>(args.context)),
+          receiver_(Receiver::call(Words(args)), stage_.services().regions)
     {
     }
 
@@ -142,8 +142,9 @@ private:
         case Item::nothing:
             if (left_to_flush_)
                 return FillResult::end;
-            return !std::exchange(is_stale_, false) && receiver_.wait(context_) ? FillResult::wait
-                                                                                : FillResult::more;
+            return !std::exchange(is_stale_, false) && receiver_.wait(stage_.task())
+                       ? FillResult::wait
+                       : FillResult::more;
         default:
             return FillResult::more;
         }
@@ -154,10 +155,10 @@ private:
     {
         // How long after its time a live buffer can first be sent.
         const Duration age = time_of(item_.memory.size()) - item_.marks.decode_lead;
-        const TimePoint now = live() ? context_.now() : TimePoint{};
+        const TimePoint now = live() ? stage_.now() : TimePoint{};
         const bool afresh = !shift_;
         if (afresh) {
-            const Duration first = live() ? context_.timeline().at(now) - age : position;
+            const Duration first = live() ? stage_.timeline().at(now) - age : position;
             shift_ = std::max(first, position) - item_.time;
         }
         item_.time += *shift_;
@@ -171,7 +172,7 @@ private:
         if (afresh)
             clock_.restart(now, item_.time + age);
         clock_.observe(now, item_.time + age);
-        context_.report_position(clock_.reading());
+        stage_.report_position(clock_.reading());
     }
 
     /// A target may take smaller buffers than the sender's.
@@ -187,7 +188,7 @@ private:
         item_.memory = item_.memory.subspan(buffer.size);
     }
 
-    Context& context_;
+    Stage& stage_;
     Receiver receiver_;
     std::size_t largest_piece_ = 0;
     std::uint32_t held_ = 0;

@@ -72,7 +72,7 @@ public:
         hanging_up_on_error([&] {
             if (std::exchange(owes_wake_, false) && sender_)
                 sender_->wake_receiver();
-            const std::uint32_t news = wakes_.take();
+            const std::uint32_t news = wakes_.take(stage_);
             if (sender_ && (news & Sender::has_spoken) != 0)
                 hear_receiver();
             if ((news & has_caller) != 0)

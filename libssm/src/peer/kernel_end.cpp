@@ -108,6 +108,7 @@ Format KernelEnd::format() const
 void KernelEnd::describe(Protocol& offer) const
 {
     offer.keeps_time = true;
+    offer.fixed_rate = true;
     offer.can_lead = can(SSM_END_MASTER);
     offer.can_follow = can(SSM_END_SLAVE);
     if (info_.encoding == SSM_ENCODING_DATA && info_.rate != 0) {
@@ -223,7 +224,7 @@ const ssm_end_status& KernelEnd::service()
     constexpr Duration first_look = std::chrono::milliseconds(100);
     constexpr Duration next_look = std::chrono::seconds(1);
 
-    wakes_.take();
+    wakes_.take(stage_);
     refresh();
     take_part();
     const ssm_reading& position = status_.position;

@@ -12,7 +12,6 @@ public:
     explicit KernelTarget(const HandlerArgs& args);
 
     bool couple(Handler* source) override;
-    [[nodiscard]] bool has_fixed_rate() const noexcept override { return true; }
     Format accept(const Format& offered) override;
     void adjust(Protocol& offer) override;
     void fit(Protocol& offer, const Protocol& agreed) override;

@@ -3,6 +3,7 @@
 
 #include "base/fail.h"
 #include "base/unique_fd.h"
+#include "stream/stage.h"
 
 #include <ssm/context.h>
 
@@ -12,12 +13,6 @@
 #include <array>
 
 namespace ssm {
-
-/// An eventfd that is only ever written, and is watched for its edges.
-inline UniqueFd make_bell()
-{
-    return UniqueFd(checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd"));
-}
 
 /// Several descriptors behind one, so that one system call tells a handler which of them woke it.
 class WakeSet {
@@ -45,8 +40,16 @@ public:
         return bits;
     }
 
+    /// The same from a data method, with no system call if nothing has happened since arm().
+    std::uint32_t take(const Stage& stage) noexcept
+    {
+        return stage.task().is_armed(fd()) ? 0 : take();
+    }
+
     /// Has the handler woken once take() has something to say.
-    void arm(Context& context) const { context.watch(epoll_.get(), Readiness::readable); }
+    void arm(Context& context) const { context.watch(fd(), Readiness::readable); }
+
+    [[nodiscard]] int fd() const noexcept { return epoll_.get(); }
 
 private:
     UniqueFd epoll_{checked(epoll_create1(EPOLL_CLOEXEC), "epoll")};

@@ -196,6 +196,7 @@ private:
         agreed.prerolls = source_.prerolls && target_.prerolls;
         agreed.blocking = source_.blocking || target_.blocking;
         agreed.paced = target_.paced;
+        agreed.fixed_rate = source_.fixed_rate || target_.fixed_rate;
         agreed.keeps_time = source_.keeps_time || target_.keeps_time;
 
         // A live source sets the pace, whatever its target could do.
@@ -269,7 +270,7 @@ void validate(const Offer& offer)
         if (value < min || value > max)
             require(false, field, value, fmt::format("from {} to {}", min, max));
     };
-    within("rate", p.format.rate, 0, max_rate);
+    within("rate", p.format.rate, 0, max_sample_rate);
     within("channels", p.format.channels, 0, max_channels);
     within("block_size", p.block_size, 1, max_buffer_size);
     within("buffer_size", p.buffer_size, rule_of(p) == SizeRule::preferred ? 0 : 1,

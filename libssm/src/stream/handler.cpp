@@ -3,7 +3,7 @@
 
 namespace ssm {
 
-std::string Handler::message(std::string_view /*text*/)
+std::string Handler::handle_message(std::string_view /*text*/)
 {
     throw Error(ErrorCode::unsupported, "it takes no messages");
 }

@@ -34,6 +34,13 @@ int wait_for_events(int epoll, std::span<epoll_event> events, Duration longest) 
     return ppoll(&any, 1, &timeout, nullptr) > 0 ? epoll_wait(epoll, events.data(), room, 0) : 0;
 }
 
+void prefetch(std::span<const std::byte> bytes) noexcept
+{
+    constexpr std::size_t cache_line = 64;
+    for (std::size_t at = 0; at < bytes.size(); at += cache_line)
+        __builtin_prefetch(&bytes[at]);
+}
+
 void take_real_time_priority() noexcept
 {
     // Below the threads of interrupts, which have 50.
@@ -65,9 +72,16 @@ void Task::commit_timer() noexcept
     loop_.set_timer(*this, std::exchange(asked_, TimePoint::max()));
 }
 
+bool Task::watches(int fd) const noexcept
+{
+    return std::find(watched_.begin(), watched_.end(), fd) != watched_.end();
+}
+
 void Task::watch(int fd, std::uint32_t events)
 {
-    const bool known = std::find(watched_.begin(), watched_.end(), fd) != watched_.end();
+    if (is_armed(fd) && events == armed_events_)
+        return begin_awaiting();
+    const bool known = watches(fd);
     epoll_event event{.events = events, .data = {.ptr = this}};
     if (epoll_ctl(loop_.epoll_.get(), known ? EPOLL_CTL_MOD : EPOLL_CTL_ADD, fd, &event) < 0) {
         // Regular files cannot be watched, because they are always ready.
@@ -79,7 +93,31 @@ void Task::watch(int fd, std::uint32_t events)
         watched_.push_back(fd);
         ++loop_.watches_;
     }
-    if ((events & EPOLLONESHOT) != 0 && !std::exchange(awaits_, true))
+    if ((events & EPOLLONESHOT) == 0)
+        return;
+    armed_fd_.set(fd);
+    armed_events_ = events;
+    begin_awaiting();
+}
+
+void Task::await_edge(int fd, std::uint32_t events)
+{
+    if (!watches(fd))
+        watch(fd, events | EPOLLET);
+    begin_awaiting();
+}
+
+void Task::hear(std::uint32_t events) noexcept
+{
+    armed_fd_.set(-1);
+    if ((events & EPOLLRDHUP) != 0)
+        hung_up_ = true;
+    ring();
+}
+
+void Task::begin_awaiting() noexcept
+{
+    if (!std::exchange(awaits_, true))
         ++loop_.awaited_;
 }
 
@@ -87,6 +125,7 @@ void Task::unwatch(int fd) noexcept
 {
     if (std::erase(watched_, fd) == 0)
         return;
+    armed_fd_.set(-1);
     epoll_ctl(loop_.epoll_.get(), EPOLL_CTL_DEL, fd, nullptr);
     --loop_.watches_;
 }
@@ -97,13 +136,16 @@ void Task::stop_awaiting() noexcept
         --loop_.awaited_;
 }
 
+void Task::uses_bytes(std::span<const std::byte> bytes) noexcept
+{
+    if (used_count_ < used_.size())
+        used_[used_count_++] = bytes;
+}
+
 void Task::prefetch() const noexcept
 {
-    constexpr std::size_t cache_line = 64;
-    for (const auto bytes : std::span(used_).first(used_count_)) {
-        for (std::size_t at = 0; at < bytes.size(); at += cache_line)
-            __builtin_prefetch(&bytes[at]);
-    }
+    for (const auto bytes : std::span(used_).first(used_count_))
+        ssm::prefetch(bytes);
 }
 
 bool Task::hold(TimePoint deadline) noexcept
@@ -152,7 +194,7 @@ void Task::Retire::operator()(Task* task) const noexcept
 
 Loop::Loop(const Timebase& time, ManualTimebase* manual)
     : time_(time), manual_(manual), epoll_(checked(epoll_create1(EPOLL_CLOEXEC), "epoll")),
-      bell_(checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd"))
+      bell_(make_bell())
 {
     timers_.reserve(64);
     // Edge-triggered, so that it never has to be read.
@@ -219,18 +261,29 @@ void Loop::rouse() noexcept
         eventfd_write(bell_.get(), 1);
 }
 
+void Loop::fire_timers(TimePoint now) noexcept
+{
+    // When many are due together their tasks are fetched at once, not one miss after the other.
+    if (timers_.size() > crowd && timers_[crowd].deadline <= now) {
+        for (const Timer& timer : timers_) {
+            if (timer.deadline <= now)
+                prefetch(std::as_bytes(std::span(timer.task, 1)));
+        }
+    }
+    while (next_timer() <= now) {
+        Task& due = *timers_.front().task;
+        set_timer(due, TimePoint::max());
+        due.timed_out_ = true;
+        due.ring();
+    }
+}
+
 bool Loop::run_ready() noexcept
 {
     if (has_retired_.load(std::memory_order_relaxed))
         free_retired();
-    if (!timers_.empty()) {
-        for (const TimePoint now = time_.now(); next_timer() <= now;) {
-            Task& due = *timers_.front().task;
-            set_timer(due, TimePoint::max());
-            due.timed_out_ = true;
-            due.ring();
-        }
-    }
+    if (!timers_.empty())
+        fire_timers(time_.now());
 
     // The stack has the newest first.
     Task* oldest = nullptr;
@@ -243,7 +296,7 @@ bool Loop::run_ready() noexcept
         busy_rounds_ = 0;
         return false;
     }
-    const bool crowded = tasks_.load(std::memory_order_relaxed) > 32;
+    const bool crowded = tasks_.load(std::memory_order_relaxed) > crowd;
     while (oldest != nullptr) {
         Task& task = *oldest;
         oldest = task.next_;
@@ -283,7 +336,7 @@ void Loop::poll_descriptors(Duration longest) noexcept
     static_cast<void>(watches_.load());
     for (int i = 0; i < count; ++i) {
         if (auto* task = static_cast<Task*>(events[i].data.ptr))
-            task->ring();
+            task->hear(events[i].events);
     }
 }
 

@@ -33,6 +33,13 @@ public:
     /// From the task itself, or while it is held. `events` are epoll's.
     void watch(int fd, std::uint32_t events);
     void unwatch(int fd) noexcept;
+    /// From the task itself: whether a one-shot watch of `fd` is still waiting.
+    [[nodiscard]] bool is_armed(int fd) const noexcept { return armed_fd_.get() == fd; }
+    /// From the task itself: it waits for the next edge of `fd`. Only the first time costs a system
+    /// call.
+    void await_edge(int fd, std::uint32_t events);
+    /// From the task itself: whether a socket that it watches for EPOLLRDHUP has hung up.
+    [[nodiscard]] bool saw_hang_up() const noexcept { return hung_up_; }
 
     /// Keeps the task from running, and waits until `deadline` on the system's clock for a run to
     /// end. Once it returns true, the caller owns all that the task uses. It may be repeated.
@@ -50,9 +57,14 @@ public:
     template <typename Object>
     void uses(const Object& object)
     {
-        const auto* const first = reinterpret_cast<const std::byte*>(&object);
-        if (used_count_ < used_.size())
-            used_[used_count_++] = {first, sizeof object};
+        uses_bytes(std::as_bytes(std::span(&object, 1)));
+    }
+    /// The same for a table, of which only the beginning is fetched.
+    template <typename Entry>
+    void uses(const std::vector<Entry>& table)
+    {
+        constexpr std::size_t most = 256 / sizeof(Entry);
+        uses_bytes(std::as_bytes(std::span(table).first(std::min(table.size(), most))));
     }
 
     /// Holds the task for good and leaves it to its loop to free. Nothing may wake it afterwards.
@@ -66,9 +78,17 @@ private:
     static constexpr std::uint32_t held = 2;
     static constexpr std::size_t no_timer = -1;
 
-    Task(Loop& loop, std::function<void()> work) : loop_(loop), work_(std::move(work)) {}
+    Task(Loop& loop, std::function<void()> work) : loop_(loop), work_(std::move(work))
+    {
+        // A handler may first have to wait long after its start, when nothing may be allocated.
+        watched_.reserve(4);
+    }
     void run() noexcept;
+    void begin_awaiting() noexcept;
     void stop_awaiting() noexcept;
+    void hear(std::uint32_t events) noexcept;
+    [[nodiscard]] bool watches(int fd) const noexcept;
+    void uses_bytes(std::span<const std::byte> bytes) noexcept;
     void prefetch() const noexcept;
 
     Loop& loop_;
@@ -80,10 +100,14 @@ private:
 
     std::size_t timer_ = no_timer;
     std::vector<int> watched_;
+    /// The last one-shot watch, until any descriptor fires.
+    Published<int> armed_fd_{-1};
+    std::uint32_t armed_events_ = 0;
+    bool hung_up_ = false;
     bool awaits_ = false;
     bool timed_out_ = false;
     std::size_t used_count_ = 0;
-    std::array<std::span<const std::byte>, 8> used_{};
+    std::array<std::span<const std::byte>, 12> used_{};
 };
 
 using TaskPtr = std::unique_ptr<Task, Task::Retire>;
@@ -91,6 +115,8 @@ using TaskPtr = std::unique_ptr<Task, Task::Retire>;
 class Loop {
 public:
     enum Priority { normal, real_time };
+    /// With more tasks than this, a task's data leaves the cache between its runs.
+    static constexpr std::size_t crowd = 32;
 
     /// Starts a thread of that name, on the system's clock. It stays `normal` if it has to.
     explicit Loop(const char* name, Priority priority = normal);
@@ -113,6 +139,7 @@ private:
     explicit Loop(const Timebase& time, ManualTimebase* manual);
     void enqueue(Task& task) noexcept;
     void rouse() noexcept;
+    void fire_timers(TimePoint now) noexcept;
     bool run_ready() noexcept;
     void sleep(Duration longest) noexcept;
     /// Waits for up to `longest`, which may be 0 or Duration::max().
@@ -134,7 +161,7 @@ private:
     std::atomic<bool> quit_{false};
     std::atomic<std::size_t> tasks_{0};
     std::atomic<std::size_t> watches_{0};
-    /// One-shot watches that have not fired: manual time waits for the outside world on these.
+    /// Tasks that wait for a descriptor: manual time waits for the outside world on these.
     std::atomic<int> awaited_{0};
     struct Timer {
         TimePoint deadline;

@@ -78,20 +78,22 @@ ProducerNode::ProducerNode(const NodeSetup& setup, ProducerSetup producer)
         stampers_.emplace_back(agreed_);
 }
 
-std::pair<std::unique_ptr<Inlet>, const Lane*>
-ProducerNode::connect(Transport& transport, Node& consumer, const LaneTerms& terms)
+std::pair<std::unique_ptr<Inlet>, const Lane*> ProducerNode::connect(Node& consumer,
+                                                                     const LaneTerms& terms)
 {
-    Lane& lane = outlet_.add_lane(transport, terms);
+    Lane& lane = outlet_.add_lane(terms);
     lane.consumer = &consumer.task();
-    auto inlet =
-        std::make_unique<Inlet>(outlet_.pool(), lane.region.mapping.bytes(),
-                                lane.producer.capacity(), task(), pulled_ ? this : nullptr);
+    auto inlet = std::make_unique<Inlet>(outlet_.pool(), lane.ring(), lane.producer.capacity(),
+                                         task(), pulled_ ? this : nullptr);
     consumer.stage().release_into(inlet.get());
     consumer.task().uses(*inlet);
     consumer.task().uses(outlet_.pool());
+    consumer.task().uses(outlet_.pool().buffers());
     for (Task* side : {&consumer.task(), &task()})
-        side->uses(lane.region.mapping.as<ssm_ring>());
+        side->uses(*reinterpret_cast<const ssm_ring*>(lane.ring().data()));
     task().uses(lane);
+    task().uses(lane.sent);
+    outlet_.for_each_table([&](const auto& table) { task().uses(table); });
     return {std::move(inlet), &lane};
 }
 

@@ -49,8 +49,8 @@ public:
     [[nodiscard]] Outlet& outlet() noexcept { return outlet_; }
     [[nodiscard]] const Protocol& agreed() const noexcept { return agreed_; }
     /// A consumer's end of a new lane, on which `consumer` is woken.
-    virtual std::pair<std::unique_ptr<Inlet>, const Lane*>
-    connect(Transport& transport, Node& consumer, const LaneTerms& terms);
+    virtual std::pair<std::unique_ptr<Inlet>, const Lane*> connect(Node& consumer,
+                                                                   const LaneTerms& terms);
     /// Has it measure how long after `source` picked data up it passes that on.
     void measure_latency(Node& source) noexcept { latency_from_ = &source.sync(); }
 

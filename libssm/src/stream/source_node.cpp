@@ -13,11 +13,11 @@ SourceNode::SourceNode(const NodeSetup& setup, ProducerSetup producer, Stamping 
         outlet().on_empty([this](auto memory) { source().reclaim(memory); });
 }
 
-std::pair<std::unique_ptr<Inlet>, const Lane*>
-SourceNode::connect(Transport& transport, Node& consumer, const LaneTerms& terms)
+std::pair<std::unique_ptr<Inlet>, const Lane*> SourceNode::connect(Node& consumer,
+                                                                   const LaneTerms& terms)
 {
     states_[terms.track].wanted = true;
-    return ProducerNode::connect(transport, consumer, terms);
+    return ProducerNode::connect(consumer, terms);
 }
 
 void SourceNode::reset(Duration position)

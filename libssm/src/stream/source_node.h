@@ -16,7 +16,7 @@ class SourceNode : public ProducerNode {
 public:
     SourceNode(const NodeSetup& setup, ProducerSetup producer, Stamping stamping);
 
-    std::pair<std::unique_ptr<Inlet>, const Lane*> connect(Transport& transport, Node& consumer,
+    std::pair<std::unique_ptr<Inlet>, const Lane*> connect(Node& consumer,
                                                            const LaneTerms& terms) override;
     void reset(Duration position) override;
     void release(const Reading& plan) override;

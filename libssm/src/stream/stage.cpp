@@ -169,7 +169,7 @@ void Stage::post_message(std::int64_t value, std::string text)
     post({.type = EventType::message, .message = std::move(text), .value = value});
 }
 
-void Stage::post_cue(Duration time, std::int64_t value, std::string text)
+void Stage::post_cue_point(Duration time, std::int64_t value, std::string text)
 {
     if (plausible_time(time.count()))
         post({.type = EventType::cue_point,
@@ -178,9 +178,9 @@ void Stage::post_cue(Duration time, std::int64_t value, std::string text)
               .value = value});
 }
 
-void Stage::request(std::string command)
+void Stage::post_request(UserRequest request, Duration amount)
 {
-    post({.type = EventType::request, .message = std::move(command)});
+    post({.type = EventType::request, .amount = amount, .value = static_cast<int>(request)});
 }
 
 Counter& Stage::counter(std::string_view name)
@@ -191,8 +191,7 @@ Counter& Stage::counter(std::string_view name)
 
 void Stage::share(int fd, std::span<const std::byte> memory)
 {
-    UniqueFd kept(checked(fcntl(fd, F_DUPFD_CLOEXEC, 0), "cannot share a buffer"));
-    shared_.push_back(services_.regions.add({std::move(kept), memory}));
+    shared_.push_back(services_.regions.add({duplicate(fd), memory}));
 }
 
 std::vector<DmaBuffer> Stage::allocate_dma_buffers(std::size_t size, std::uint32_t count)

@@ -83,6 +83,8 @@ public:
     [[nodiscard]] const Host* host() const noexcept { return host_; }
     /// From a data method: the handler's part in its group.
     [[nodiscard]] SyncMember& sync() const noexcept { return host_->sync(); }
+    /// From a data method.
+    [[nodiscard]] Task& task() const noexcept { return *task_; }
     void release_into(Inlet* inlet) noexcept { inlet_ = inlet; }
 
     /// Any thread, as are the next three.
@@ -102,8 +104,8 @@ public:
     void report_xrun(Duration lost) noexcept override;
     void warn(std::string message) override;
     void post_message(std::int64_t value, std::string text) override;
-    void post_cue(Duration time, std::int64_t value, std::string text) override;
-    void request(std::string command) override;
+    void post_cue_point(Duration time, std::int64_t value, std::string text) override;
+    void post_request(UserRequest request, Duration amount) override;
     Counter& counter(std::string_view name) override;
     void share(int fd, std::span<const std::byte> memory) override;
     std::vector<DmaBuffer> allocate_dma_buffers(std::size_t size, std::uint32_t count) override;

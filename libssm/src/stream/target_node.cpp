@@ -82,6 +82,7 @@ std::optional<Duration> TargetNode::upcoming()
 
 void TargetNode::step()
 {
+    inlet_->prefetch();
     target().service();
     if (sought_)
         drop_early_buffers();
@@ -185,13 +186,15 @@ inline bool TargetNode::hand_over(Buffer& buffer)
     const Duration limit = limit_.get();
     const bool straddles =
         buffer.time + buffer.duration > limit && is_linear(agreed()) && agreed().held_buffers == 0;
-    Buffer piece = buffer;
+    std::optional<Buffer> front_part;
     if (straddles) {
         const auto before = std::max<std::size_t>(time_to_bytes(agreed(), limit - buffer.time),
                                                   agreed().block_size);
-        piece.data = buffer.data.first(std::min(before, buffer.data.size()));
-        piece.duration = limit - buffer.time;
+        front_part = buffer;
+        front_part->data = buffer.data.first(std::min(before, buffer.data.size()));
+        front_part->duration = limit - buffer.time;
     }
+    const Buffer& piece = straddles ? *front_part : buffer;
     if (offer().paced && !std::exchange(previewed_, true))
         target().preview(piece);
 

@@ -18,8 +18,7 @@ struct Unit {
     Duration length;
 };
 
-constexpr Duration longest = 24h * 3653;
-constexpr Duration too_long = longest + 1ns;
+constexpr Duration too_long = max_time + 1ns;
 
 bool all_digits(std::string_view text)
 {
@@ -99,7 +98,7 @@ Duration parse_time(std::string_view text)
     if (!time)
         fail(ErrorCode::invalid_argument, "'{}' is not a time; write it like 90s, 250ms or 1:30.5",
              text);
-    if (*time > longest)
+    if (*time > max_time)
         fail(ErrorCode::invalid_argument, "'{}' is longer than the limit of 10 years", text);
     return negative ? -*time : *time;
 }

@@ -90,7 +90,7 @@ public:
         member->block = std::move(block.mapping);
         member->terms = terms;
         if (terms.wake)
-            member->wake = UniqueFd(checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd"));
+            member->wake = make_bell();
         auto slave = std::make_unique<EmbeddedSlave>(
             Seat{block_.fd.get(), block.fd.get(), 0, member->wake.get()}, member);
         members_.push_back(std::move(member));

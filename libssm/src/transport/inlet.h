@@ -33,6 +33,9 @@ public:
     /// Throws io for a corrupt ring.
     Arrival* front() { return has_front_ || fetch() ? &front_ : nullptr; }
 
+    /// Has the arrival after front() brought into the cache.
+    void prefetch() const noexcept { __builtin_prefetch(&ring_.next_slot()); }
+
     /// Is done with front().
     void pop() noexcept
     {

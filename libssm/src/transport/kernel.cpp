@@ -11,6 +11,8 @@
 namespace ssm {
 namespace {
 
+constexpr const char* device_path = "/dev/ssm";
+
 /// An ioctl that makes an object.
 template <typename Request>
 UniqueFd create(int fd, unsigned long command, Request request, std::string_view what)
@@ -43,8 +45,7 @@ public:
 
     std::unique_ptr<SyncSlave> add_slave(const SlaveTerms& terms) override
     {
-        const UniqueFd wake(terms.wake ? checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd")
-                                       : -1);
+        const UniqueFd wake = terms.wake ? make_bell() : UniqueFd();
         ssm_add_slave request{};
         request.offset = terms.offset.count();
         request.tolerance = terms.tolerance.count();
@@ -119,9 +120,14 @@ private:
 
 } // namespace
 
+bool kernel_device_exists() noexcept
+{
+    return access(device_path, F_OK) == 0;
+}
+
 UniqueFd open_kernel_device()
 {
-    UniqueFd device(open("/dev/ssm", O_RDWR | O_CLOEXEC));
+    UniqueFd device(open(device_path, O_RDWR | O_CLOEXEC));
     if (!device && (errno == ENOENT || errno == ENODEV || errno == ENXIO)) {
         fail(ErrorCode::not_found,
              "/dev/ssm: the kernel module is not loaded; install it, and run: sudo modprobe ssm");

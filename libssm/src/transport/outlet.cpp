@@ -7,7 +7,7 @@ namespace ssm {
 
 std::uint32_t Lane::in_use() const noexcept
 {
-    const auto& ring = region.mapping.as<ssm_ring>();
+    const auto& ring = *reinterpret_cast<const ssm_ring*>(lines.data());
     const std::uint32_t released = load(ring.consumer.count);
     return load(ring.producer.count) - released;
 }
@@ -20,13 +20,12 @@ Outlet::Outlet(std::unique_ptr<Pool> pool, std::uint32_t records)
         empty_.push_back(index);
 }
 
-Lane& Outlet::add_lane(Transport& transport, const LaneTerms& terms)
+Lane& Outlet::add_lane(const LaneTerms& terms)
 {
     in_step_ = in_step_ && terms.rule == QueueRule::block;
     // One slot more than can be out, for the end marker: a ring is never found full.
     const std::uint32_t slots = std::bit_ceil(pool_->count() * records_ + 1);
-    return *lanes_.emplace_back(
-        std::make_unique<Lane>(Region{{}, transport.create_ring(slots).mapping}, slots, terms));
+    return *lanes_.emplace_back(std::make_unique<Lane>(slots, terms));
 }
 
 inline void Outlet::push(Lane& lane, const ssm_slot& slot) noexcept

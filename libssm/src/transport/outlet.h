@@ -34,15 +34,23 @@ struct LaneTerms {
 
 /// The way from a producer to one of its consumers.
 struct Lane {
-    Lane(Region ring_region, std::uint32_t slots, const LaneTerms& lane_terms)
-        : region(std::move(ring_region)), producer(region.mapping.bytes(), slots), sent(slots),
+    Lane(std::uint32_t slots, const LaneTerms& lane_terms)
+        : lines(ring_bytes(slots) / sizeof(Line)), producer(ring(), slots), sent(slots),
           terms(lane_terms)
     {
     }
 
+    [[nodiscard]] std::span<std::byte> ring() noexcept
+    {
+        return std::as_writable_bytes(std::span(lines));
+    }
     [[nodiscard]] std::uint32_t in_use() const noexcept;
 
-    Region region;
+    /// Both sides are in this process, so the ring needs no page of its own.
+    struct alignas(64) Line {
+        std::array<std::byte, 64> bytes;
+    };
+    std::vector<Line> lines;
     RingProducer producer;
     /// Which buffer each slot named. The ring itself is the consumer's to scribble on.
     std::vector<std::uint32_t> sent;
@@ -67,7 +75,7 @@ public:
     explicit Outlet(std::unique_ptr<Pool> pool, std::uint32_t records = 0);
 
     [[nodiscard]] Pool& pool() const noexcept { return *pool_; }
-    Lane& add_lane(Transport& transport, const LaneTerms& terms = {});
+    Lane& add_lane(const LaneTerms& terms = {});
 
     /// Sets what is told of each buffer that becomes empty.
     void on_empty(OnEmpty callback) { on_empty_ = std::move(callback); }
@@ -99,6 +107,16 @@ public:
     void wake_all() noexcept;
     /// Asks to be woken when `count` buffers may be empty. False if they already are.
     [[nodiscard]] bool wait_for(std::size_t count);
+
+    /// Shows `visit` the tables that each buffer passes through.
+    template <typename Visit>
+    void for_each_table(Visit visit) const
+    {
+        visit(lanes_);
+        visit(readers_);
+        visit(empty_);
+        visit(pool_->buffers());
+    }
 
 private:
     void offer(Lane& lane, const ssm_slot& slot);

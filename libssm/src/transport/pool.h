@@ -52,6 +52,7 @@ public:
         return buffers_[index];
     }
 
+    [[nodiscard]] const auto& buffers() const noexcept { return buffers_; }
     /// By the producer, while the buffer is its own.
     void lend(std::uint32_t index, std::span<std::byte> memory) noexcept
     {

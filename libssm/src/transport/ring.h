@@ -79,7 +79,16 @@ public:
     /// The ring must not be full.
     void publish(const ssm_slot& slot) noexcept
     {
-        slots_[count_ & mask_] = slot;
+        // Field by field: a wide copy of what was just built so would stall.
+        ssm_slot& place = slots_[count_ & mask_];
+        constexpr auto once = std::memory_order_relaxed;
+        store(place.buffer, slot.buffer, once);
+        store(place.flags, slot.flags, once);
+        store(place.offset, slot.offset, once);
+        store(place.size, slot.size, once);
+        store(place.time, slot.time, once);
+        store(place.duration, slot.duration, once);
+        store(place.decode_lead, slot.decode_lead, once);
         store(own_->count, ++count_);
     }
 
@@ -108,6 +117,8 @@ public:
     }
 
     [[nodiscard]] std::uint32_t taken() const noexcept { return taken_; }
+
+    [[nodiscard]] const ssm_slot& next_slot() const noexcept { return slots_[taken_ & mask_]; }
 
     /// Slots published and not yet taken. Throws io if the producer's count is impossible.
     std::uint32_t queued()

@@ -44,8 +44,6 @@ public:
     virtual bool couple(Handler* /*source*/) { return false; }
     /// After adjust(): amends the offer, knowing what it would lead to.
     virtual void fit(Protocol& offer, const Protocol& agreed) = 0;
-    /// Whether its peer, unless it follows, can play only at rate 1.
-    [[nodiscard]] virtual bool has_fixed_rate() const noexcept { return false; }
 
 protected:
     ~Exporter() = default;

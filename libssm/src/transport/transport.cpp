@@ -10,11 +10,6 @@
 namespace ssm {
 namespace {
 
-UniqueFd duplicate(int fd)
-{
-    return UniqueFd(checked(fcntl(fd, F_DUPFD_CLOEXEC, 0), "cannot keep a descriptor"));
-}
-
 bool cannot_shrink(int fd, off_t size)
 {
     struct statfs system {};

@@ -104,7 +104,8 @@ public:
 std::unique_ptr<Transport> make_embedded_transport();
 /// Throws not_found, permission or unsupported, with the cure.
 std::unique_ptr<Transport> make_kernel_transport();
-/// Opens /dev/ssm and checks its version. Throws as that.
+[[nodiscard]] bool kernel_device_exists() noexcept;
+/// Opens /dev/ssm and checks its version. Throws as make_kernel_transport().
 UniqueFd open_kernel_device();
 
 /// Maps `size` bytes of a peer's descriptor, and keeps a duplicate. Throws io if the peer could

@@ -54,7 +54,7 @@ protected:
     void start_playing()
     {
         fill();
-        device->start();
+        device->start_device();
     }
 
     void expect_recovery()
@@ -98,7 +98,7 @@ TEST_P(AlsaDevice, CapturesBitForBitWithoutAllocating)
 {
     card.tape = signal;
     open(Role::source);
-    device->start();
+    device->start_device();
     const std::size_t before = heap_calls();
     for (int turn = 0; turn < 50; ++turn) {
         context.time->advance(7ms);
@@ -125,7 +125,7 @@ TEST_P(AlsaDevice, TheDelayIncludesTheLatencyBeforeAndAfterTheStart)
     EXPECT_THAT(device->status(), testing::FieldsAre(false, buffer, latency, context.now()));
     fill();
     EXPECT_THAT(device->status(), testing::FieldsAre(false, 0, buffer + latency, context.now()));
-    device->start();
+    device->start_device();
     context.time->advance(5ms);
     EXPECT_THAT(device->status(), testing::FieldsAre(false, 240, 720 + latency, context.now()));
     card.delay_error = INT32_MAX - 720 - latency;
@@ -138,7 +138,7 @@ TEST_P(AlsaDevice, AnUnknownDelayIsAnErrorOnlyOnceItRuns)
     card.delay_errno = EIO;
     fill();
     EXPECT_EQ(device->status().delay, buffer);
-    device->start();
+    device->start_device();
     expect_error(ErrorCode::io, {"delay"}, [&] { return device->status(); });
 }
 
@@ -162,33 +162,33 @@ TEST_P(AlsaDevice, RecoversFromASuspend)
 TEST_P(AlsaDevice, RecoversFromAStartWithNothingToPlay)
 {
     open(Role::target);
-    device->start();
+    device->start_device();
     expect_recovery();
 }
 
 TEST_P(AlsaDevice, RecoversFromAnOverrun)
 {
     open(Role::source);
-    device->start();
+    device->start_device();
     context.time->advance(30ms);
     EXPECT_TRUE(device->status().interrupted);
     device->prepare();
-    device->start();
+    device->start_device();
     context.time->advance(5ms);
     EXPECT_THAT(device->status(), testing::FieldsAre(false, 240, 240 + latency, context.now()));
 }
 
 TEST_P(AlsaDevice, StopsPreparesAndReopensInAnyState)
 {
-    playback("a")->stop();
+    playback("a")->stop_device();
     open(Role::target);
     start_playing();
     device->prepare();
     start_playing();
     EXPECT_EQ(device->open(device->accept({})), buffer);
     start_playing();
-    device->stop();
-    device->stop();
+    device->stop_device();
+    device->stop_device();
     context.time->advance(5ms);
     expect_recovery();
     EXPECT_EQ(card.tape.size(), 240 * frame);
@@ -200,7 +200,7 @@ TEST_P(AlsaDevice, ThrowsOnceUnplugged)
     start_playing();
     card.unplugged = true;
     expect_error(ErrorCode::io, {"unplugged"}, [&] { return device->status(); });
-    device->stop();
+    device->stop_device();
     expect_error(ErrorCode::io, {"unplugged"}, [&] { device->prepare(); });
 }
 

@@ -31,8 +31,8 @@ public:
     void report_position(const Reading& /*position*/) noexcept override {}
     void report_xrun(Duration /*lost*/) noexcept override {}
     void post_message(std::int64_t /*value*/, std::string /*text*/) override {}
-    void post_cue(Duration /*time*/, std::int64_t /*value*/, std::string /*text*/) override {}
-    void request(std::string /*command*/) override {}
+    void post_cue_point(Duration /*time*/, std::int64_t /*value*/, std::string /*text*/) override {}
+    void post_request(UserRequest /*request*/, Duration /*amount*/) override {}
     Counter& counter(std::string_view name) override { return counters[std::string(name)]; }
     void share(int /*fd*/, std::span<const std::byte> /*memory*/) override {}
     std::vector<DmaBuffer> allocate_dma_buffers(std::size_t /*size*/,

@@ -6,7 +6,7 @@ endif()
 set(handler ${PROJECT_SOURCE_DIR}/handlers/file)
 ssm_add_test(file
   SOURCES pipe_test.cpp rf64_test.cpp source_test.cpp target_test.cpp
-    ${handler}/output.cpp ${handler}/pcm_writer.cpp
-  LIBRARIES ssm::ssm PkgConfig::ssm_file Threads::Threads)
+    ${handler}/pcm_writer.cpp
+  LIBRARIES ssm-handlers-common PkgConfig::ssm_file Threads::Threads)
 target_include_directories(ssm-test-file PRIVATE ${PROJECT_SOURCE_DIR}/handlers)
 add_dependencies(ssm-test-file ssm-handlers)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "fixture.h"
 
-#include "file/descriptor.h"
+#include "common/descriptor.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>

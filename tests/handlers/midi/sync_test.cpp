@@ -43,7 +43,7 @@ protected:
     /// What the card, which has run `ppm` fast since `instant`, truly played then.
     double played_at(Stream& card, double ppm, TimePoint instant)
     {
-        const double now = std::stod(card.send(Role::target, "heard")) * 0x1p31 / ramp_rate;
+        const double now = std::stod(card.send_message(Role::target, "heard")) * 0x1p31 / ramp_rate;
         return now - to_seconds(manager.now() - instant) * (1 + ppm * 1e-6);
     }
 };
@@ -74,7 +74,7 @@ TEST_F(WithACard, ASlaveNoticesAChangeOfPaceDuringALongRest)
     Group group = manager.enable_sync(card, {to_port(Bench::source(clip_of({"120000: c0 01"})))});
     group.start();
     group.wait_for(20s);
-    card.send(Role::target, "ppm=540");
+    card.send_message(Role::target, "ppm=540");
     group.wait_for(101s);
     EXPECT_NEAR(played_at(card, 540, instrument.heard.at(0).instant), 120, 1e-3);
 }

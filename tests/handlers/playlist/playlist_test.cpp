@@ -65,11 +65,11 @@ TEST_F(PlaylistTest, AWaitIsEndedByAnotherListOrByAMessage)
     poster.start();
     bench.manager().sleep_for(5ms);
     EXPECT_EQ(recording.end(), 1s);
-    waiter.send(Role::source, "post GO");
+    waiter.send_message(Role::source, "post GO");
     bench.manager().sleep_for(5ms);
     EXPECT_EQ(recording.end(), 1500ms);
     expect_error(ErrorCode::not_found, {"post stop"},
-                 [&] { return waiter.send(Role::source, "post stop"); });
+                 [&] { return waiter.send_message(Role::source, "post stop"); });
 }
 
 TEST_F(PlaylistTest, AFileThatGoesEndsTheStreamAfterWhatCameBefore)

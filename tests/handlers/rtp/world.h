@@ -86,7 +86,7 @@ public:
     }
     [[nodiscard]] Options parameters() const { return streams[0].parameters(Role::source); }
     /// The time of the saw that its first target, a `sim:` card, truly has in the air.
-    double heard() { return std::stod(streams[0].send(Role::target, "heard")); }
+    double heard() { return std::stod(streams[0].send_message(Role::target, "heard")); }
 
     harness::Recording recording;
     harness::Bench bench;

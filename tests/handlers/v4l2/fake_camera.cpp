@@ -148,7 +148,7 @@ int FakeCamera::answer(std::uint32_t request, void* argument)
     case VIDIOC_STREAMON:
         streaming = true;
         sequence_ = 0;
-        shoot_at(clock_.time() + frames_to_time(1, rate));
+        shoot_at(clock_.running_time() + frames_to_time(1, rate));
         return 0;
     case VIDIOC_STREAMOFF:
         streaming = false;
@@ -177,7 +177,7 @@ void FakeCamera::allocate(std::uint32_t count)
 
 void FakeCamera::shoot_at(Duration time)
 {
-    next_shot_ = clock_.at(time, [this, time](const Event&) {
+    next_shot_ = clock_.at_running_time(time, [this, time](const Event&) {
         if (!streaming)
             return;
         shoot();

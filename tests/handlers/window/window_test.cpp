@@ -107,8 +107,14 @@ protected:
     {
         eventually([&] { return bench.events(EventType::request).size() >= count; });
         std::vector<std::string> lines;
-        for (const Event& event : bench.events(EventType::request))
-            lines.push_back(event.stream + " " + event.message);
+        const std::map<UserRequest, std::string> names{{UserRequest::toggle, " toggle"},
+                                                       {UserRequest::step, " step"},
+                                                       {UserRequest::seek, " seek "},
+                                                       {UserRequest::stop, " stop"}};
+        for (const Event& event : bench.events(EventType::request)) {
+            lines.push_back(event.stream + names.at(static_cast<UserRequest>(event.value)) +
+                            (event.amount.count() != 0 ? to_string(event.amount) : ""));
+        }
         return lines;
     }
 
@@ -173,8 +179,8 @@ TEST_F(WindowTest, WhilePausedItStepsRedrawsAndReadsKeys)
     for (const char* key : {"space", "x", "period", "Left", "Right", "Down", "Up", "q"})
         server.press("ssm", key);
     server.ask_to_close("ssm");
-    EXPECT_THAT(requests(8), ElementsAre("w toggle", "w step", "w seek -10s", "w seek +10s",
-                                         "w seek -60s", "w seek +60s", "w stop", "w stop"));
+    EXPECT_THAT(requests(8), ElementsAre("w toggle", "w step", "w seek -10s", "w seek 10s",
+                                         "w seek -60s", "w seek 60s", "w stop", "w stop"));
 }
 
 TEST_F(WindowTest, AFrameThatIsUploadedIsNotShownBeforeItsTime)

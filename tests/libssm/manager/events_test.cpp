@@ -119,7 +119,7 @@ TEST_F(Threads, AStopInterruptsABlockedSourceAndOtherCallsNameIt)
     stream.start();
     blocked.get_future().wait();
     expect_error(ErrorCode::timeout, {"count:", "blocked"},
-                 [&] { return stream.send(Role::source, ""); });
+                 [&] { return stream.send_message(Role::source, ""); });
     stream.close();
     EXPECT_TRUE(interrupted);
 }

@@ -67,7 +67,10 @@ public:
         if (script_.interrupt)
             script_.interrupt();
     }
-    std::string message(std::string_view text) override { return "count got " + std::string(text); }
+    std::string handle_message(std::string_view text) override
+    {
+        return "count got " + std::string(text);
+    }
 
 private:
     CountScript& script_;
@@ -150,15 +153,15 @@ public:
     std::size_t open(const Format& /*format*/) override { return capacity; }
     void prepare() override
     {
-        stop();
+        stop_device();
         written_.clear();
     }
-    void start() override
+    void start_device() override
     {
         started_ = context_.now();
         ++script_.starts;
     }
-    void stop() override
+    void stop_device() override
     {
         const auto heard = std::clamp<std::int64_t>(pointer() - latency, 0, std::ssize(written_));
         script_.heard.insert(script_.heard.end(), written_.begin(), written_.begin() + heard);
@@ -254,7 +257,7 @@ std::vector<EventType> Rig::event_types() const
 
 double heard_on(Stream& stream)
 {
-    return std::stod(stream.send(Role::target, "heard"));
+    return std::stod(stream.send_message(Role::target, "heard"));
 }
 
 double true_skew(Manager& manager, Stream& master, Stream& slave, Duration offset)

@@ -180,11 +180,11 @@ TEST_F(Groups, AMemberThatWasStoppedOrInterruptedRejoins)
     Group group = manager.enable_sync(master, {slave});
     group.start();
     const std::vector<std::function<void()>> mishaps{
-        [&] { slave.send(Role::target, "xrun"); },
-        [&] { master.send(Role::target, "xrun"); },
+        [&] { slave.send_message(Role::target, "xrun"); },
+        [&] { master.send_message(Role::target, "xrun"); },
         [&] { time->advance(3s); },
         [&] {
-            slave.send(Role::target, "ppm=150");
+            slave.send_message(Role::target, "ppm=150");
             manager.sleep_for(20s);
         },
         [&] { master.seek(30500ms, SeekOrigin::current); },
@@ -285,7 +285,7 @@ TEST_F(Groups, DisablingSyncLetsStreamsRunOnAlone)
     group.start();
     manager.sleep_for(5s);
     group.disable_sync();
-    slave.send(Role::target, "ppm=1000");
+    slave.send_message(Role::target, "ppm=1000");
     manager.sleep_for(10s);
     EXPECT_NEAR(true_skew(manager, master, slave), 10'000, 200);
     group.stop();

@@ -69,7 +69,7 @@ TEST_F(Handlers, AnInstalledProtocolAppliesToLaterStreamsOfItsKey)
     protocol.variant = 2;
     protocol.max_buffers = 13;
     manager.install_protocol("count", protocol);
-    EXPECT_EQ(manager.protocols("count").size(), 3);
+    EXPECT_EQ(manager.handler("count").protocols.size(), 3);
     EXPECT_EQ(manager.protocol("count", {MediaType::audio, "s16"}).max_buffers, 4);
 
     const auto buffers = [&](const Options& words) {

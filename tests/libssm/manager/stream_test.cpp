@@ -288,9 +288,9 @@ TEST_F(StreamTest, MessagesReachEitherHandler)
 {
     Stream stream = paced_stream();
     stream.start();
-    EXPECT_EQ(stream.send(Role::source, "hello"), "count got hello");
+    EXPECT_EQ(stream.send_message(Role::source, "hello"), "count got hello");
     expect_error(ErrorCode::unsupported, {"probe:", "no messages"},
-                 [&] { return stream.send(Role::target, "hello"); });
+                 [&] { return stream.send_message(Role::target, "hello"); });
     stream.wait();
     EXPECT_EQ(probe.samples, run_of(1, 8000));
 }

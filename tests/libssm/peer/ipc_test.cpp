@@ -298,20 +298,15 @@ TEST_F(Ipc, AllocatesNothingInSteadyState)
     struct Count {
         std::size_t buffers = 0;
         std::size_t at_first = 0;
-        std::size_t fewest = SIZE_MAX;
         std::atomic<std::size_t> since{SIZE_MAX};
     };
     std::array<Count, 2> counts;
     const auto tap = [](Count& count) {
         return Tap::of([&count](const Buffer&) {
-            // Setting up may trail into the first stretches, so the best of three counts.
-            if (++count.buffers % 10'000 != 0 || count.buffers > 40'000)
-                return ConsumeResult::done;
-            const std::size_t before = std::exchange(count.at_first, heap_calls());
-            if (count.buffers > 10'000)
-                count.fewest = std::min(count.fewest, count.at_first - before);
-            if (count.buffers == 40'000)
-                count.since = count.fewest;
+            if (++count.buffers == 2000)
+                count.at_first = heap_calls();
+            else if (count.buffers == 12'000)
+                count.since = heap_calls() - count.at_first;
             return ConsumeResult::done;
         });
     };

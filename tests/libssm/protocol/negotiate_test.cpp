@@ -179,8 +179,8 @@ TEST(Negotiate, BytesAndTimeConvertExactlyForEveryPcmFormat)
 {
     for_all([] {
         Protocol protocol;
-        set_format(protocol, pcm_format(static_cast<SampleFormat>(pick(0, 6)), pick(1U, max_rate),
-                                        pick(1U, max_channels)));
+        set_format(protocol, pcm_format(static_cast<SampleFormat>(pick(0, 6)),
+                                        pick(1U, max_sample_rate), pick(1U, max_channels)));
         const auto frames = pick<std::int64_t>(0, std::int64_t{protocol.format.rate} * 31'536'000);
         const auto bytes = frames * static_cast<std::int64_t>(protocol.block_size);
         RC_ASSERT(time_to_bytes(protocol, bytes_to_time(protocol, bytes)) == bytes);

@@ -18,7 +18,7 @@ TEST_F(Clocks, MoveOnlyWhileTheyRun)
     const Subscription watch = clock.on(EventType::clock_state, noting());
     clock.set_start_time(5s);
     manager.sleep_for(1s);
-    EXPECT_EQ(clock.time(), 5s);
+    EXPECT_EQ(clock.running_time(), 5s);
     expect_error(ErrorCode::invalid_state, {"pause", "stopped"}, [&] { clock.pause(); });
     clock.start();
     expect_error(ErrorCode::invalid_state, {"running"}, [&] { clock.start(); });
@@ -26,13 +26,13 @@ TEST_F(Clocks, MoveOnlyWhileTheyRun)
     manager.sleep_for(2s);
     clock.pause();
     manager.sleep_for(1s);
-    EXPECT_EQ(clock.time(), 7s);
+    EXPECT_EQ(clock.running_time(), 7s);
     EXPECT_EQ(clock.position(), 2s);
     clock.stop();
-    EXPECT_EQ(clock.time(), 5s);
+    EXPECT_EQ(clock.running_time(), 5s);
     EXPECT_EQ(clock.position(), 0s);
     clock.reset();
-    EXPECT_EQ(clock.time(), 0s);
+    EXPECT_EQ(clock.running_time(), 0s);
     manager.sleep_for(0s);
     ASSERT_EQ(noted.size(), 3);
     EXPECT_EQ(ClockState(noted[0].value), ClockState::running);
@@ -47,17 +47,17 @@ TEST_F(Clocks, ChangeTheirTimebaseWithoutAJump)
     manager.sleep_for(1s);
     clock.set_timebase(manager.timebase(), 2);
     manager.sleep_for(1s);
-    EXPECT_EQ(clock.time(), 3s);
+    EXPECT_EQ(clock.running_time(), 3s);
 
     const auto foreign = std::make_shared<ManualTimebase>();
     clock.set_timebase(foreign, 0.5);
     foreign->advance(4s);
-    EXPECT_EQ(clock.time(), 5s);
+    EXPECT_EQ(clock.running_time(), 5s);
     expect_error(ErrorCode::invalid_state, {"has a timebase"}, [&] { clock.step(1s); });
 
     clock.set_timebase(nullptr);
     manager.sleep_for(1s);
-    EXPECT_EQ(clock.time(), 5s);
+    EXPECT_EQ(clock.running_time(), 5s);
     EXPECT_EQ(noted.size(), 3);
     expect_error(ErrorCode::invalid_argument, {"scale"}, [&] { clock.set_timebase(nullptr, NAN); });
 }
@@ -66,13 +66,13 @@ TEST_F(Clocks, ACountedOneRaisesTimersAsItSteps)
 {
     clock.set_timebase(nullptr);
     clock.start();
-    const Subscription timer = clock.at(100ms, noting());
+    const Subscription timer = clock.at_running_time(100ms, noting());
     for (const std::size_t due : {0, 0, 1, 1}) {
         clock.step(40ms);
         manager.sleep_for(1s);
         EXPECT_EQ(noted.size(), due);
     }
-    EXPECT_EQ(clock.time(), 160ms);
+    EXPECT_EQ(clock.running_time(), 160ms);
 }
 
 TEST_F(Clocks, RunOnAnotherClockOrOnADevice)
@@ -80,18 +80,18 @@ TEST_F(Clocks, RunOnAnotherClockOrOnADevice)
     MediaClock child = manager.create_clock();
     child.set_timebase(clock, 3);
     expect_error(ErrorCode::invalid_argument, {"own time"}, [&] { clock.set_timebase(child); });
-    const Subscription timer = child.at(6s, noting());
+    const Subscription timer = child.at_running_time(6s, noting());
     child.start();
     manager.sleep_for(10s);
-    EXPECT_EQ(child.time(), 0s);
+    EXPECT_EQ(child.running_time(), 0s);
 
     Stream stream = card("a", {{"ppm", "2000"}});
     clock.set_timebase(stream.clock());
     clock.start();
     stream.start();
     manager.sleep_for(100s);
-    EXPECT_NEAR(in_ms(clock.time()), 100'198, 1);
-    EXPECT_NEAR(in_ms(child.time()), 3 * in_ms(clock.time()), 0.01);
+    EXPECT_NEAR(in_ms(clock.running_time()), 100'198, 1);
+    EXPECT_NEAR(in_ms(child.running_time()), 3 * in_ms(clock.running_time()), 0.01);
     ASSERT_EQ(noted.size(), 1);
     EXPECT_LT(noted[0].amount, 100us);
     expect_error(ErrorCode::invalid_state, {"stream's clock"}, [&] { stream.clock().pause(); });
@@ -105,14 +105,14 @@ TEST_F(Clocks, TakeOnlyFreshObservationsAndNeverGoBack)
     const TimePoint then = manager.now() - 1s;
     EXPECT_EQ(clock.adjust(manager.now() + 1ns, 0s), Adjustment::future);
     EXPECT_EQ(clock.adjust(then, 9500ms), Adjustment::made);
-    EXPECT_EQ(clock.time(), 10500ms);
+    EXPECT_EQ(clock.running_time(), 10500ms);
     EXPECT_EQ(clock.adjust(then, 0s), Adjustment::stale);
 
     EXPECT_EQ(clock.adjust(manager.now(), 10s), Adjustment::made);
     manager.sleep_for(400ms);
-    EXPECT_EQ(clock.time(), 10500ms);
+    EXPECT_EQ(clock.running_time(), 10500ms);
     manager.sleep_for(400ms);
-    EXPECT_EQ(clock.time(), 10800ms);
+    EXPECT_EQ(clock.running_time(), 10800ms);
     ASSERT_EQ(noted.size(), 2);
     EXPECT_EQ(noted[0].amount, 500ms);
     EXPECT_EQ(noted[1].amount, -500ms);
@@ -127,7 +127,7 @@ TEST_F(Clocks, PositionsJumpAndTurnAsScheduled)
     clock.schedule_position(2s, 61s, Direction::backward);
     clock.start();
     manager.sleep_for(4s);
-    EXPECT_EQ(clock.time(), 4s);
+    EXPECT_EQ(clock.running_time(), 4s);
     EXPECT_EQ(clock.position(), 59s);
     EXPECT_THAT(noted_times(), ElementsAre(500ms, 60500ms, 59500ms));
     EXPECT_THAT(noted_at, ElementsAre(TimePoint(500ms), TimePoint(1500ms), TimePoint(3500ms)));
@@ -143,9 +143,9 @@ TEST_F(Clocks, PositionsJumpAndTurnAsScheduled)
 TEST_F(Clocks, TimersWithinEachOthersWindowsShareOneWakeUp)
 {
     clock.start();
-    const Subscription first = clock.at(100ms, noting(), 30ms);
+    const Subscription first = clock.at_running_time(100ms, noting(), 30ms);
     const Subscription second = clock.after(110ms, noting(), 10ms);
-    const Subscription third = clock.at(125ms, noting());
+    const Subscription third = clock.at_running_time(125ms, noting());
     manager.sleep_for(1s);
     EXPECT_THAT(noted_at, ElementsAre(TimePoint(120ms), TimePoint(120ms), TimePoint(125ms)));
     EXPECT_EQ(noted[0].amount, 20ms);
@@ -154,9 +154,9 @@ TEST_F(Clocks, TimersWithinEachOthersWindowsShareOneWakeUp)
 TEST_F(Clocks, TimersWaitOutAPauseAndAreToldOfAStop)
 {
     clock.start();
-    const Subscription soon = clock.at(1s, noting());
+    const Subscription soon = clock.at_running_time(1s, noting());
     const Subscription later = clock.at_position(9s, noting());
-    Subscription dropped = clock.at(2s, noting());
+    Subscription dropped = clock.at_running_time(2s, noting());
     dropped.disable();
     clock.pause();
     manager.sleep_for(5s);
@@ -181,10 +181,10 @@ TEST_F(Clocks, ManyRandomTimersEachComeOnceWithinTheirWindow)
         const Duration window(random() % 3 * (random() % 5'000'000));
         const auto check = [&, time, window](const Event&) {
             ++raised;
-            EXPECT_GE(clock.time(), time);
-            EXPECT_LE(clock.time(), time + window);
+            EXPECT_GE(clock.running_time(), time);
+            EXPECT_LE(clock.running_time(), time + window);
         };
-        timers.push_back(i % 2 == 0 ? clock.at(time, check, window)
+        timers.push_back(i % 2 == 0 ? clock.at_running_time(time, check, window)
                                     : clock.at_position(time, check, window));
         if (i % 3 == 0)
             timers.pop_back();
@@ -205,9 +205,9 @@ TEST_F(Clocks, SinksOfTenTwentyAndTwoAreReleasedAtTenZeroAndEighteen)
     clock.start();
     manager.sleep_for(20ms);
     EXPECT_EQ(released, (std::map<Duration, Duration>{{10ms, 10ms}, {20ms, 0ms}, {2ms, 18ms}}));
-    EXPECT_EQ(clock.time(), 0ms);
+    EXPECT_EQ(clock.running_time(), 0ms);
     manager.sleep_for(5ms);
-    EXPECT_EQ(clock.time(), 5ms);
+    EXPECT_EQ(clock.running_time(), 5ms);
 }
 
 TEST_F(Clocks, SoAreTheTargetsOfAGroup)
@@ -245,13 +245,13 @@ TEST_F(Clocks, AStreamsTimeGoesOnAcrossSeeksWhileItsPositionJumps)
     Stream stream = manager.create_stream("count:", paced(""));
     MediaClock own = stream.clock();
     const Subscription jumps = own.on(EventType::clock_positioned, noting());
-    const Subscription timer = own.at(3s, noting());
+    const Subscription timer = own.at_running_time(3s, noting());
     stream.start();
     manager.sleep_for(2002ms);
     stream.seek(500ms);
     manager.sleep_for(1502ms);
     EXPECT_EQ(own.state(), ClockState::running);
-    EXPECT_EQ(own.time(), 3500ms);
+    EXPECT_EQ(own.running_time(), 3500ms);
     EXPECT_EQ(own.position(), 2s);
     EXPECT_THAT(noted_times(), ElementsAre(500ms, 3s));
     EXPECT_EQ(noted[1].type, EventType::cue);

@@ -118,7 +118,7 @@ TEST_F(Coincidences, ACuePointKeepsItsPlaceWhenTheStreamSkipsAhead)
     counts[""].frames = 80000;
     counts[""].before_fill = [](WritableBuffer& buffer, Context& context) {
         if (buffer.time == 0s)
-            context.post_cue(5s, 1, "");
+            context.post_cue_point(5s, 1, "");
         return std::optional<FillResult>();
     };
     Stream stream = manager.create_stream("count:", paced(""));
@@ -212,7 +212,7 @@ TEST(RealCoincidences, TheManagerEndsWhileOtherThreadsWaitAndClose)
     Stream awaited = open(first_closing, "30ms");
     Stream closed = open(second_closing, "100ms");
     // Closing cancels it, which leaves an event that is never delivered.
-    const Subscription timer = awaited.clock().at(1h, [](const Event&) {});
+    const Subscription timer = awaited.clock().at_running_time(1h, [](const Event&) {});
     awaited.start();
 
     auto waiter = std::async(std::launch::async, [&] { return awaited.wait_for(2min); });

@@ -190,6 +190,30 @@ TEST_F(Control, AFormatChangeTakesEffectAfterEarlierDataHasBeenHeard)
     EXPECT_TRUE(events_of(EventType::stopped).empty());
 }
 
+TEST_F(Control, AnEndWithAFixedRateRefusesAnotherAndPlaysOn)
+{
+    probes["dac"].adjust = [](Protocol& offer) {
+        offer.paced = offer.can_lead = offer.fixed_rate = true;
+    };
+    Stream stream = manager.create_stream("saw:", "probe:dac");
+    stream.start();
+    expect_error(ErrorCode::unsupported, {"probe:dac", "its own rate"},
+                 [&] { stream.set_rate(2); });
+    stream.set_rate(1);
+    manager.sleep_for(1s);
+    EXPECT_NEAR(in_ms(stream.time()), 1000, 10);
+}
+
+TEST_F(Control, ATargetThatCannotSeekRefusesASeekOfItsWholeSource)
+{
+    probes["log"].adjust = [](Protocol& offer) { offer.seekable = false; };
+    Stream stream = manager.create_streams("saw:", {"sim:a", "probe:log"}).front();
+    stream.start();
+    expect_error(ErrorCode::unsupported, {"probe:log: it cannot seek"}, [&] { stream.seek(5s); });
+    EXPECT_EQ(stream.state(), State::running);
+    EXPECT_LT(stream.time(), 1s);
+}
+
 TEST_F(Control, FragmentsAreJoinedAndAFrameWithAHoleIsCounted)
 {
     struct Pieces final : Source {

@@ -117,7 +117,7 @@ TEST_F(Cues, AHandlersMessageComesAtOnceAndItsCuePointOnTime)
     counts[""].before_fill = [](WritableBuffer& buffer,
                                 Context& context) -> std::optional<FillResult> {
         if (buffer.time == 0s) {
-            context.post_cue(700ms, 2, "chorus");
+            context.post_cue_point(700ms, 2, "chorus");
             context.post_message(1, "hello");
         }
         return {};
@@ -223,7 +223,7 @@ TEST_F(CuesOnThreads, AClockOutlivesItsManager)
 {
     std::optional<Manager> other(std::in_place);
     MediaClock clock = other->create_clock();
-    const Subscription timer = clock.at(1h, noting());
+    const Subscription timer = clock.at_running_time(1h, noting());
     other.reset();
     clock.start();
     EXPECT_EQ(clock.state(), ClockState::running);

@@ -138,7 +138,7 @@ TEST_F(Faults, AHundredXrunsLeaveTheGroupInLine)
     Group group = trio(0, "");
     for (int i = 0; i < 100; ++i) {
         manager.sleep_for(310ms);
-        streams[i % 2].send(Role::target, "xrun");
+        streams[i % 2].send_message(Role::target, "xrun");
     }
     manager.sleep_for(6s);
     EXPECT_EQ(streams[0].statistics().underruns + streams[1].statistics().underruns, 100);

@@ -138,7 +138,7 @@ TEST_F(Recording, AHundredOverrunsChangeNeitherLengthNorAlignment)
     Group group = record({}, {}, 40s);
     for (int i = 0; i < 100; ++i) {
         manager.sleep_for(310ms);
-        streams[i % 2].send(Role::source, "xrun");
+        streams[i % 2].send_message(Role::source, "xrun");
     }
     group.wait();
     EXPECT_EQ(take.samples.size(), 2 * 320000);

@@ -43,7 +43,7 @@ TEST(Time, TextRoundTrips)
 TEST(Time, FramesRoundTripForYears)
 {
     for_all([] {
-        const auto rate = pick<std::uint32_t>(1, max_rate);
+        const auto rate = pick<std::uint32_t>(1, max_sample_rate);
         const std::int64_t decade = std::int64_t{rate} * 315'360'000;
         const auto frames = pick(-decade, decade);
         RC_ASSERT(time_to_frames(frames_to_time(frames, rate), rate) == frames);

@@ -29,11 +29,11 @@ struct Channel {
           bells(consumers)
     {
         for (Bell& bell : bells) {
-            Lane& lane = outlet.add_lane(transport());
+            Lane& lane = outlet.add_lane();
             lane.consumer = &bell;
             lanes.push_back(&lane);
-            inlets.emplace_back(outlet.pool(), lane.region.mapping.bytes(),
-                                lane.producer.capacity(), producer_bell);
+            inlets.emplace_back(outlet.pool(), lane.ring(), lane.producer.capacity(),
+                                producer_bell);
         }
     }
 
@@ -44,7 +44,7 @@ struct Channel {
         outlet.publish({index, 0, 0, sizeof sent, sent, 1, 0, {}});
         ++sent;
     }
-    ssm_ring& ring() { return lanes[0]->region.mapping.as<ssm_ring>(); }
+    ssm_ring& ring() { return *reinterpret_cast<ssm_ring*>(lanes[0]->ring().data()); }
     ssm_slot& slot(int index) { return reinterpret_cast<ssm_slot*>(&ring() + 1)[index]; }
 
     Budget budget{1 << 30};
