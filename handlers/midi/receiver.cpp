@@ -2,7 +2,7 @@
 // The source. It is live, and stamps each message with the group's time at which it came.
 #include "cable.h"
 #include "common/midi_assembler.h"
-#include "sounding.h"
+#include "common/midi_sounding.h"
 
 namespace ssm::midi {
 namespace {

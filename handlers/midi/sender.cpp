@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 // The target. It is paced: the manager hands it each buffer when the group's clock says so.
 #include "cable.h"
-#include "sounding.h"
+#include "common/midi_sounding.h"
 #include "time_code.h"
 
 namespace ssm::midi {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "sequencer.h"
 
+#include "address.h"
 #include "alsa/asound.h"
 
 #include <fmt/core.h>
@@ -62,8 +63,9 @@ Duration duration_of(const snd_seq_real_time_t& time) noexcept
 class SequencerPort final : public Port {
 public:
     explicit SequencerPort(const HandlerArgs& args)
-        : context_(args.context), address_(args.address), sends_(args.role == Role::target),
-          sequencer_(open_sequencer())
+        : context_(args.context),
+          address_(args.address.empty() ? "" : sequencer_address(args.address)),
+          sends_(args.role == Role::target), sequencer_(open_sequencer())
     {
         snd_midi_event_t* coder = nullptr;
         checked(snd_midi_event_new(decoded_.size(), &coder), "make a MIDI coder");

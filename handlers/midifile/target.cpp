@@ -67,6 +67,8 @@ public:
         return ConsumeResult::done;
     }
 
+    void discard() override { writer_.let_go(length_); }
+
     void flush() override
     {
         // A pipe cannot go back to the lengths in front, so it gets the file only once.
@@ -105,7 +107,10 @@ private:
     void save()
     {
         save_at_.reset();
-        const std::vector<std::uint8_t> bytes = writer_.file(length_);
+        // No note hangs in what is saved, but the stream may yet go on and end them itself.
+        SongWriter ended = writer_;
+        ended.let_go(length_);
+        const std::vector<std::uint8_t> bytes = ended.file(length_);
         output_->write(0, std::as_bytes(std::span(bytes)));
         output_->resize(std::ssize(bytes));
         output_->keep();

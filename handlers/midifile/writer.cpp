@@ -10,8 +10,8 @@ using FileBytes = std::vector<std::uint8_t>;
 
 constexpr std::uint32_t max_number = 0x0fffffff;
 constexpr std::uint32_t quarters_per_second = 1'000'000 / default_tempo;
-/// Of the limits, for headers and the ends of tracks.
-constexpr std::size_t headroom = 4096;
+/// Of the limits, for headers, for letting go, and for the ends of tracks.
+constexpr std::size_t headroom = 2 * Sounding::max_silence;
 
 void put_number(FileBytes& bytes, std::uint32_t value)
 {
@@ -72,6 +72,17 @@ void SongWriter::add(Duration time, Data message)
 {
     if (events_ + headroom >= max_events || size_ + message.size() + headroom >= max_file_size)
         throw Error(ErrorCode::io, "the file is full; go on in another");
+    sounding_.hear(message);
+    append(time, message);
+}
+
+void SongWriter::let_go(Duration time)
+{
+    std::exchange(sounding_, {}).silence([&](Data message) { append(time, message); });
+}
+
+void SongWriter::append(Duration time, Data message)
+{
     const std::uint8_t status = message[0];
     TrackBytes& track = tracks_[type_ == 1 && has_channel(status) ? 1 + channel_of(status) : 0];
     const std::size_t before = track.bytes.size();

@@ -37,16 +37,17 @@ def test_pipes(ssmctl):
     assert ssmctl.ok("stream", "midifile:-", "--to", "midifile:-", input=SONG).stdout == SONG
 
 
-def test_a_part_begins_with_the_program_that_was_chosen_before_it(ssmctl):
+def test_a_part_begins_with_the_program_that_was_chosen_before_it_and_ends_its_notes(ssmctl):
     ssmctl.ok("stream", "song.mid", "--start", "250ms", "--duration", "500ms", "--to", "out.mid")
-    assert Path("out.mid").read_bytes() == smf(f"{TEMPO} 00 c005 8360 903c40 8360 ff2f00")
+    assert Path("out.mid").read_bytes() == smf(f"{TEMPO} 00 c005 8360 903c40 8360 803c40 {END}")
 
 
 def test_a_truncated_file_plays_with_a_warning(ssmctl):
     Path("song.mid").write_bytes(SONG[:-13])
     done = ssmctl.ok("stream", "song.mid", "--to", "out.mid")
     assert b"warning: song.mid: track 1 is cut short" in done.stderr
-    assert Path("out.mid").read_bytes() == smf(f"{TEMPO} 00 c005 00 992340 8740 903c40 {END}")
+    assert Path("out.mid").read_bytes() == smf(
+        f"{TEMPO} 00 c005 00 992340 8740 903c40 00 803c40 00 892340 {END}")
 
 
 def test_refusals_leave_everything_as_it_was(ssmctl, wav):

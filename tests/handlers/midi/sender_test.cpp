@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "instrument.h"
+#include "midi/address.h"
 
 namespace ssm::test {
 
@@ -120,6 +121,18 @@ TEST_F(Sending, WithoutTimeCodeItTakesOnlyMidi)
 {
     expect_error(ErrorCode::negotiation, {"audio", "midi"},
                  [&] { return to_port(Bench::source(harness::make_clip({}))); });
+}
+
+TEST(MidiAddress, ANameKeepsItsDotsAndOnlyANumberIsAPort)
+{
+    EXPECT_EQ(midi::sequencer_address("20"), "20:0");
+    EXPECT_EQ(midi::sequencer_address("128:2"), "128:2");
+    EXPECT_EQ(midi::sequencer_address("USB2.0-MIDI:1"), "\"USB2.0-MIDI\":1");
+    EXPECT_EQ(midi::sequencer_address("Keys:MIDI 2"), "\"Keys:MIDI 2\":0");
+    EXPECT_EQ(midi::sequencer_address("12\" pad"), "'12\" pad':0");
+    for (const char* wrong : {"276:0", "20:256", "99999999999"})
+        expect_error(ErrorCode::invalid_argument, {"255"},
+                     [&] { return midi::sequencer_address(wrong); });
 }
 
 } // namespace ssm::test
