@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "sdp.h"
 
+#include "common/letter_case.h"
+
 #include <ssm/error.h>
 
 #include <fmt/core.h>
@@ -79,8 +81,7 @@ std::vector<Section> sections_of(std::string_view text)
         const std::size_t length = std::min(text.find('\n'), text.size());
         Line line{number, trimmed(text.substr(0, length)), {}};
         text.remove_prefix(std::min(length + 1, text.size()));
-        for (const char c : line.original)
-            line.folded += c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+        line.folded = ssm::text::lower_case(line.original);
 
         // FFmpeg prints a heading above its description.
         const bool opening = sections.front().empty();

@@ -29,7 +29,8 @@ unsigned interface_index(const std::string& name)
 
 } // namespace
 
-std::optional<Address> Address::look_up(const std::string& host, std::uint16_t port, int flags)
+std::optional<Address> Address::look_up(const std::string& host, std::uint16_t port, int flags,
+                                        int family)
 {
     // The resolver would read 192.168.1 as 192.168.0.1, and 5004 as 0.0.19.140.
     in_addr ignored{};
@@ -37,6 +38,7 @@ std::optional<Address> Address::look_up(const std::string& host, std::uint16_t p
         return {};
     addrinfo hints{};
     hints.ai_flags = flags;
+    hints.ai_family = family;
     hints.ai_socktype = SOCK_DGRAM;
     addrinfo* found = nullptr;
     if (getaddrinfo(host.c_str(), nullptr, &hints, &found) != 0)
@@ -49,16 +51,17 @@ std::optional<Address> Address::look_up(const std::string& host, std::uint16_t p
 
 std::optional<Address> Address::numeric(const std::string& host, std::uint16_t port)
 {
-    return look_up(host, port, AI_NUMERICHOST);
+    return look_up(host, port, AI_NUMERICHOST, AF_UNSPEC);
 }
 
-Address Address::resolve(const std::string& host, std::uint16_t port)
+Address Address::resolve(const std::string& host, std::uint16_t port, int family)
 {
     const bool digits = host.find_first_not_of("0123456789.") == std::string::npos;
-    if (const auto address = look_up(host, port, digits ? AI_NUMERICHOST : 0))
+    if (const auto address = look_up(host, port, digits ? AI_NUMERICHOST : 0, family))
         return *address;
+    const auto* const kind = family == AF_INET ? "IPv4" : family == AF_INET6 ? "IPv6" : "IP";
     throw Error(ErrorCode::not_found,
-                fmt::format("'{}' is neither an IP address nor a known host name", host));
+                fmt::format("'{}' is neither an {} address nor a host that has one", host, kind));
 }
 
 Address Address::with_port(std::uint16_t port) const noexcept
@@ -66,6 +69,16 @@ Address Address::with_port(std::uint16_t port) const noexcept
     Address other = *this;
     (is_ipv6() ? other.v6_.sin6_port : other.v4_.sin_port) = htons(port);
     return other;
+}
+
+std::optional<Address> Address::with_host(const Host& host) const noexcept
+{
+    Address other = *this;
+    if (is_ipv6())
+        std::memcpy(&other.v6_.sin6_addr, host.data(), sizeof(in6_addr));
+    else
+        std::memcpy(&other.v4_.sin_addr, &host[host.size() - sizeof(in_addr)], sizeof(in_addr));
+    return other.host() == host ? std::optional(other) : std::nullopt;
 }
 
 std::uint16_t Address::port() const noexcept
@@ -122,7 +135,25 @@ void Socket::set(int level, int option, const Value& value, std::string_view act
         throw Error::from_errno(errno, fmt::format("cannot {}", action));
 }
 
-Socket Socket::listening(const Address& address, const std::string& interface)
+// Networks forward the groups of 232.0.0.0/8 and ff3x::/96 only to those who name the source.
+void Socket::join(const Address& group, unsigned interface, std::span<const Host> senders)
+{
+    const int level = group.is_ipv6() ? IPPROTO_IPV6 : IPPROTO_IP;
+    const auto* const action =
+        interface != 0 ? "join the group" : "join the group without interface=";
+    group_req any{};
+    any.gr_interface = interface;
+    std::memcpy(&any.gr_group, &group.v6_, group.size());
+    const auto source = senders.size() == 1 ? group.with_host(senders[0]) : std::nullopt;
+    if (!source)
+        return set(level, MCAST_JOIN_GROUP, any, action);
+    group_source_req one{interface, any.gr_group, {}};
+    std::memcpy(&one.gsr_source, &source->v6_, source->size());
+    set(level, MCAST_JOIN_SOURCE_GROUP, one, action);
+}
+
+Socket Socket::listening(const Address& address, const std::string& interface,
+                         std::span<const Host> senders)
 {
     Socket socket(address);
     const unsigned index = interface_index(interface);
@@ -137,11 +168,7 @@ Socket Socket::listening(const Address& address, const std::string& interface)
         bound.v6_.sin6_scope_id = index;
     if (address.is_multicast()) {
         socket.set(SOL_SOCKET, SO_REUSEADDR, 1, "share its port");
-        group_req request{};
-        request.gr_interface = index;
-        std::memcpy(&request.gr_group, &address.v6_, address.size());
-        socket.set(level, MCAST_JOIN_GROUP, request,
-                   index != 0 ? "join the group" : "join the group without interface=");
+        socket.join(address, index, senders);
     }
 
     if (bind(socket.fd_, &bound.any_, bound.size()) == 0)

@@ -21,19 +21,23 @@ public:
     /// Empty unless `host` is an address in digits.
     static std::optional<Address> numeric(const std::string& host, std::uint16_t port = 0);
     /// Looks a name up. Throws not_found.
-    static Address resolve(const std::string& host, std::uint16_t port = 0);
+    static Address resolve(const std::string& host, std::uint16_t port = 0, int family = AF_UNSPEC);
 
     [[nodiscard]] Address with_port(std::uint16_t port) const noexcept;
+    /// Empty if this is IPv4 and `host` is not.
+    [[nodiscard]] std::optional<Address> with_host(const Host& host) const noexcept;
     [[nodiscard]] std::uint16_t port() const noexcept;
     [[nodiscard]] Host host() const noexcept;
     [[nodiscard]] std::string host_text() const;
+    [[nodiscard]] int family() const noexcept { return any_.sa_family; }
     [[nodiscard]] bool is_ipv6() const noexcept { return any_.sa_family == AF_INET6; }
     [[nodiscard]] bool is_multicast() const noexcept;
     [[nodiscard]] bool is_wildcard() const noexcept;
 
 private:
     friend class Socket;
-    static std::optional<Address> look_up(const std::string& host, std::uint16_t port, int flags);
+    static std::optional<Address> look_up(const std::string& host, std::uint16_t port, int flags,
+                                          int family);
     [[nodiscard]] socklen_t size() const noexcept { return is_ipv6() ? sizeof v6_ : sizeof v4_; }
 
     union {
@@ -51,8 +55,7 @@ struct Datagram {
 };
 
 struct SendingTerms {
-    std::string interface {
-    }; ///< For multicast; empty leaves it to the routes.
+    std::string interface = {}; ///< For multicast; empty leaves it to the routes.
     int ttl = 1;
     int dscp = 0;
 };
@@ -62,8 +65,10 @@ class Socket {
 public:
     static constexpr std::size_t batch = 32;
 
-    /// Gets only what is sent to `address`. A multicast group is joined on `interface`.
-    static Socket listening(const Address& address, const std::string& interface = {});
+    /// Gets only what is sent to `address`. A multicast group is joined on `interface`, and
+    /// for one source if there is one of `senders`.
+    static Socket listening(const Address& address, const std::string& interface = {},
+                            std::span<const Host> senders = {});
     static Socket sending(const Address& destination, const SendingTerms& terms);
     /// The address that packets to `destination` come from. Throws if there is no route.
     static Address origin_for(const Address& destination, const SendingTerms& terms);
@@ -81,6 +86,7 @@ public:
 
 private:
     explicit Socket(const Address& address);
+    void join(const Address& group, unsigned interface, std::span<const Host> senders);
     template <typename Value>
     void set(int level, int option, const Value& value, std::string_view action);
 

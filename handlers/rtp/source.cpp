@@ -40,7 +40,7 @@ Session session_of(const HandlerArgs& args)
         session.set_address(args.address);
     session.amend(args.options);
     if (const auto sender = args.options.text("sender"))
-        session.senders = {Address::resolve(*sender).host()};
+        session.senders = {Address::resolve(*sender, 0, session.rtp.family()).host()};
     return session;
 }
 
@@ -52,8 +52,10 @@ public:
           latency_(args.options.time("latency", 2ms, max_latency).value_or(400ms)),
           timeout_(args.options.time("timeout", 2 * report_interval, 24h)),
           period_(std::clamp<Duration>(latency_ / 32, 250us, 10ms)), clock_(args),
-          rtp_(Socket::listening(session_.rtp, args.options.text("interface").value_or(""))),
-          rtcp_(Socket::listening(session_.rtcp, args.options.text("interface").value_or(""))),
+          rtp_(Socket::listening(session_.rtp, args.options.text("interface").value_or(""),
+                                 session_.senders)),
+          rtcp_(Socket::listening(session_.rtcp, args.options.text("interface").value_or(""),
+                                  session_.senders)),
           tally_([this](std::string_view name) -> Counter& { return context_.counter(name); },
                  [this](std::string text) { context_.warn(std::move(text)); }),
           datagrams_(Socket::batch), fresh_until_(context_.now() + 5s)

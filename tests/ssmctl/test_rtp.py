@@ -179,6 +179,26 @@ def test_a_wrong_sender_is_refused(ssmctl, port, words, cause):
     assert cause in done.stderr.decode() and done.stderr.count(b"\n") == 1
 
 
+def test_a_sender_is_looked_up_in_the_receivers_family(ssmctl, port):
+    for host, sender, kind in [("127.0.0.1", "::1", "IPv4"), ("[::1]", "127.0.0.1", "IPv6")]:
+        assert f"neither an {kind} address" in ssmctl.refuses(
+            1, "stream", f"rtp:{host}:{port}", f"sender={sender}", "timeout=200ms", "--to", "o.wav")
+
+
+def test_a_group_is_joined_for_its_one_sender(wav, receive, port):
+    group = f"232.69.{port >> 8}.{port & 255}"
+    receiver = receive(f"rtp:{group}:{port}", "interface=lo", "sender=127.0.0.1")
+    assert f"0xe845{port:04x} 0x7f000001" in Path("/proc/net/mcfilter").read_text()
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
+        for n in range(2):
+            sender.sendto(bytes.fromhex(f"8060 {n:04x} {n:08x} 00000007 010203 040506"),
+                          (group, port))
+        bye = bytes.fromhex("81cb0001 00000007")
+        until(lambda: sender.sendto(bye, (group, port + 1)) and receiver.poll() is not None)
+    assert wav.read("out.wav") == 2 * bytes.fromhex("030201 060504")
+
+
 def test_a_wrong_receiver_is_refused(ssmctl, port):
     def refusal(source):
         done = ssmctl.run("stream", source, "--to", "out.wav")
