@@ -6,6 +6,7 @@
 #include "transfer.h"
 
 #include <ssm/plugin.h>
+#include <ssm/timebase.h>
 
 #include <algorithm>
 
@@ -39,6 +40,17 @@ struct ClosePcm {
 
 using Pcm = std::unique_ptr<snd_pcm_t, ClosePcm>;
 
+/// Whether the manager's time is the device's. That is the system's, unless a test gives the
+/// timebase of a simulated one in Endpoint::object.
+bool shares_time(const HandlerArgs& args)
+{
+    const auto* const given = std::any_cast<std::shared_ptr<const Timebase>>(&args.object);
+    const Timebase& time = given != nullptr && *given ? **given : system_timebase();
+    const TimePoint before = time.now();
+    const TimePoint managers = args.context.now();
+    return before <= managers && managers <= time.now();
+}
+
 Pcm open_pcm(const HandlerArgs& args)
 {
     const Quiet quiet;
@@ -48,7 +60,13 @@ Pcm open_pcm(const HandlerArgs& args)
     snd_pcm_t* pcm = nullptr;
     if (const int result = snd_pcm_open(&pcm, name, direction, SND_PCM_NONBLOCK); result < 0)
         throw open_error(result, direction);
-    return Pcm(pcm);
+    Pcm opened(pcm);
+    const snd_pcm_type_t type = snd_pcm_type(pcm);
+    if (type != SND_PCM_TYPE_NULL && type != SND_PCM_TYPE_FILE && !shares_time(args)) {
+        throw Error(ErrorCode::unsupported,
+                    "a sound card cannot run on manual time; use sim: or the system's clock");
+    }
+    return opened;
 }
 
 /// `hw:1,0` as `hw:Scarlett,0`; empty if `address` does not give its card by number.
@@ -220,12 +238,12 @@ HandlerInfo describe()
     return {
         .name = "alsa",
         .summary = "Plays or captures on an ALSA PCM, such as alsa:hw:0,0",
-        .options = {{"latency", "how much the device buffers, 1ms to 10s (default: 200ms for "
+        .options = {{"latency", "how much the device buffers, 1ms to 10s (200ms for "
                                 "playback, 500ms for capture)"},
                     {"rate", "run the device at this rate, in Hz"},
                     {"channels", "run the device with this many channels"},
                     {"format", "run the device with u8, s16, s24, s24_32, s32, f32 or f64 samples"},
-                    {"mmap", "false copies samples instead of mapping the device's buffer"}},
+                    {"mmap", "false copies samples instead of mapping the device's buffer (true)"}},
         .protocols = {{.format = {.type = MediaType::audio}}},
         .capture = make<Device>,
         .playback = make<Device>,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "setup.h"
 
+#include "common/sample_bits.h"
 #include "errors.h"
 
 #include <fmt/format.h>
@@ -21,8 +22,6 @@ constexpr Duration ideal_period = std::chrono::milliseconds(10);
 struct Encoding {
     SampleFormat samples;
     snd_pcm_format_t alsa;
-    std::uint32_t bits; ///< The widest integer that it holds exactly.
-    bool real;
 };
 
 constexpr auto packed_24 =
@@ -30,13 +29,13 @@ constexpr auto packed_24 =
 
 /// Narrowest first.
 constexpr std::array<Encoding, 7> encodings{{
-    {SampleFormat::u8, SND_PCM_FORMAT_U8, 8, false},
-    {SampleFormat::s16, SND_PCM_FORMAT_S16, 16, false},
-    {SampleFormat::s24, packed_24, 24, false},
-    {SampleFormat::s24_32, SND_PCM_FORMAT_S24, 24, false},
-    {SampleFormat::f32, SND_PCM_FORMAT_FLOAT, 25, true},
-    {SampleFormat::s32, SND_PCM_FORMAT_S32, 32, false},
-    {SampleFormat::f64, SND_PCM_FORMAT_FLOAT64, 54, true},
+    {SampleFormat::u8, SND_PCM_FORMAT_U8},
+    {SampleFormat::s16, SND_PCM_FORMAT_S16},
+    {SampleFormat::s24, packed_24},
+    {SampleFormat::s24_32, SND_PCM_FORMAT_S24},
+    {SampleFormat::f32, SND_PCM_FORMAT_FLOAT},
+    {SampleFormat::s32, SND_PCM_FORMAT_S32},
+    {SampleFormat::f64, SND_PCM_FORMAT_FLOAT64},
 }};
 
 const Encoding& encoding_of(SampleFormat samples)
@@ -59,19 +58,19 @@ SampleFormat nearest_encoding(const std::vector<Encoding>& offered, const Format
 {
     const auto samples = sample_format(wanted);
     if (!samples) {
-        const auto integer = std::find_if(offered.rbegin(), offered.rend(),
-                                          [](const Encoding& each) { return !each.real; });
+        const auto integer =
+            std::find_if(offered.rbegin(), offered.rend(),
+                         [](const Encoding& each) { return !is_real(each.samples); });
         return integer != offered.rend() ? integer->samples : offered.back().samples;
     }
     for (const Encoding& each : offered) {
         if (each.samples == *samples)
             return each.samples;
     }
-    const Encoding& source = encoding_of(*samples);
-    const bool needs_real = source.real && wanted.precision == 0;
-    const auto bits = wanted.precision != 0 ? std::min(wanted.precision, source.bits) : source.bits;
+    const bool needs_real = is_real(*samples) && wanted.precision == 0;
+    const auto bits = significant_bits(*samples, wanted.precision);
     for (const Encoding& each : offered) {
-        if (each.bits >= bits && (each.real || !needs_real))
+        if (exact_bits(each.samples) >= bits && (is_real(each.samples) || !needs_real))
             return each.samples;
     }
     return offered.back().samples;

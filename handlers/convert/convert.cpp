@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 // The convert handler: a filter that changes sample format, channels and rate.
 #include "channel_map.h"
+#include "common/sample_bits.h"
 #include "resampler.h"
 
 #include <ssm/plugin.h>
@@ -13,19 +14,6 @@ namespace ssm::convert {
 namespace {
 
 constexpr std::size_t block = Resampler::block;
-
-bool is_real(SampleFormat samples)
-{
-    return samples == SampleFormat::f32 || samples == SampleFormat::f64;
-}
-
-/// The widest integer that `samples` holds exactly.
-std::uint32_t exact_bits(SampleFormat samples)
-{
-    if (is_real(samples))
-        return samples == SampleFormat::f32 ? 25 : 54;
-    return samples == SampleFormat::s24_32 ? 24 : 8 * sample_size(samples);
-}
 
 /// Format::precision of samples that were only copied.
 std::uint32_t copied_precision(SampleFormat from, std::uint32_t precision, SampleFormat to)

@@ -55,7 +55,7 @@ struct Junction {
     /// Finds or makes the one of that name, which lives as long as a handler holds it.
     static std::shared_ptr<Junction> named(const std::string& name);
 
-    /// Guards the list of inputs and their formats, which are fixed once there is a source.
+    /// Guards the list of inputs and their formats, which are fixed while there is a source.
     std::mutex mutex;
     std::deque<Input> inputs;
     bool has_source = false;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "common/sample_bits.h"
 #include "junction.h"
 
 #include <cstring>
@@ -119,21 +120,23 @@ public:
             inputs_.push_back(&input);
             samples_ = holding(samples_, *samples);
             channels += input.format.channels;
-            const std::uint32_t stored =
-                *samples == SampleFormat::s24_32 ? 24 : 8 * sample_size(*samples);
-            precision =
-                std::max(precision, input.format.precision != 0 ? input.format.precision : stored);
+            precision = std::max(precision, significant_bits(*samples, input.format.precision));
         }
         if (inputs_.empty())
             throw Error(ErrorCode::not_found, "no stream has it as its target; create those first");
         format_ = pcm_format(samples_, inputs_.front()->format.rate, channels);
-        if (samples_ < SampleFormat::f32 && precision < 8 * sample_size(samples_))
+        if (!is_real(samples_) && precision < 8 * sample_size(samples_))
             format_.precision = precision;
         junction_->has_source = true;
         junction_->source.attach(&args.context);
     }
 
-    ~MergeSource() override { junction_->source.attach(nullptr); }
+    ~MergeSource() override
+    {
+        junction_->source.attach(nullptr);
+        const std::lock_guard lock(junction_->mutex);
+        junction_->has_source = false;
+    }
 
     [[nodiscard]] Format format() const override { return format_; }
     void configure(const Protocol& agreed) override { converted_.resize(agreed.buffer_size); }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "catalogue.h"
 
+#include "common/sample_bits.h"
+
 namespace ssm::playlist {
 namespace {
 
@@ -39,10 +41,24 @@ std::pair<std::uintmax_t, fs::file_time_type> stamp_of(const std::string& path)
     return {fs::file_size(path, gone), fs::last_write_time(path, gone)};
 }
 
+/// Whether `own` loses by being played as `played`, in a field that `wanted` did not ask for.
+bool is_reduced(const Format& own, const Format& played, const Format& wanted)
+{
+    // Floats say nothing of their precision: lossy codecs give them.
+    const auto samples = sample_format(own);
+    const bool has_more_bits = samples && !is_real(*samples) &&
+                               significant_bits(*samples, own.precision) >
+                                   exact_bits(parse_sample_format(played.encoding));
+    return (wanted.encoding.empty() && has_more_bits) ||
+           (wanted.rate == 0 && own.rate > played.rate) ||
+           (wanted.channels == 0 && own.channels > played.channels);
+}
+
 } // namespace
 
 Catalogue::Catalogue(Script& script, const fs::path& folder, Format wanted, Context& context)
-    : format_(std::move(wanted)), reader_(context), stretches_(script.entries.size())
+    : wanted_(wanted), format_(std::move(wanted)), reader_(context),
+      stretches_(script.entries.size())
 {
     // Files first, since silence may come before the one that sets the format.
     for (const bool silence : {false, true}) {
@@ -76,10 +92,10 @@ const Catalogue::File& Catalogue::find(Entry entry, const fs::path& folder, Cont
     const Format own = reader_.own_format();
     if (files_.empty())
         format_ = given;
-    else if (own.rate > format_.rate || own.channels > format_.channels)
-        context.warn(
-            fmt::format("{} is {}, and is played as {}; rate= and channels= choose another",
-                        entry.path, to_string(own), to_string(format_)));
+    else if (is_reduced(own, format_, wanted_))
+        context.warn(fmt::format(
+            "{} is {}, and is played as {}; format=, rate= and channels= choose another",
+            entry.path, to_string(own), to_string(format_)));
     if (given.precision != format_.precision)
         format_.precision = 0;
 

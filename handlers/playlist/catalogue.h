@@ -40,6 +40,7 @@ private:
     void measure(Step& step, const Entry& entry);
     std::size_t read_file(const File& file, std::int64_t frame, std::span<std::byte> room);
 
+    Format wanted_;
     Format format_;
     Reader reader_;
     std::map<std::string, File> files_;

@@ -165,7 +165,7 @@ void Card::set_ppm(double ppm)
 std::string Card::handle_message(std::string_view text)
 {
     if (text == "xrun") {
-        interrupted_ = running_;
+        interrupted_ = interrupted_ || running_;
         running_ = false;
     } else if (text.starts_with("ppm=")) {
         set_ppm(*Options{{"ppm", text.substr(4)}}.number("ppm", -max_ppm, max_ppm));

@@ -21,8 +21,12 @@ public:
           duration_(args.options.time("duration", {}, ssm::max_time))
     {
         ssm::Options words = args.options;
-        if (!args.address.empty())
+        if (!args.address.empty()) {
+            if (words.text("frequency"))
+                throw ssm::Error(ssm::ErrorCode::invalid_argument,
+                                 "its address is a frequency already; leave frequency= out");
             words.set("frequency", args.address);
+        }
         frequency_ =
             words.number("frequency", 0, rate_ / 2.0).value_or(std::min(440.0, rate_ / 4.0));
     }

@@ -9,9 +9,10 @@ TEST(Conformance, Alsa)
     const TestCard* card = nullptr;
     const Hints hints{.input = make_clip({.rate = 8000}),
                       .before =
-                          [&](Bench& bench, Endpoint&) {
+                          [&](Bench& bench, Endpoint& endpoint) {
                               auto cards = std::make_shared<TestCards>(bench.manager().timebase());
                               card = &cards->add("card", {.rates = {8000}});
+                              endpoint.object = cards->time;
                               return cards;
                           },
                       .touched = [&] { return !card->starts.empty(); }};

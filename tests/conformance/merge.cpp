@@ -15,4 +15,18 @@ TEST(Conformance, Merge)
     EXPECT_TRUE(conforms(check_target("merge:suite")));
 }
 
+TEST(Merge, ASourceWhoseStreamCouldNotBeMadeLeavesRoomForAnother)
+{
+    harness::Recording merged;
+    Bench bench;
+    const Clip clip = make_clip({.rate = 8000});
+    Stream input = bench.manager().create_stream(Bench::source(clip), "merge:again");
+    EXPECT_THROW(bench.manager().create_stream("merge:again", "discard:wrong"), Error);
+    Stream output = bench.manager().create_stream("merge:again", Bench::target(merged));
+    input.start();
+    output.start();
+    output.wait();
+    EXPECT_EQ(merged.bytes(), clip.bytes());
+}
+
 } // namespace ssm::test

@@ -33,6 +33,7 @@ import pytest
     (("play", "in.wav", "--name", "../up"), "cannot be a name"),
     (("record", "o.wav", "--from", "sim:a", "master=1", "--from", "sim:b", "master=1"),
      "one master"),
+    (("stream", "tone:440", "frequency=880", "duration=1s", "--to", "o.wav"), "leave frequency="),
     (("run",), "SETUP"),
     (("seek",), "TIME"),
     (("seek", "soon"), "'soon' is not a time"),

@@ -79,6 +79,16 @@ def test_later_files_take_the_first_ones_format_unless_keys_say(ssmctl, clips, p
     assert wav.shape("out.wav")[1:] == (16000, 1, 3)
 
 
+def test_a_file_that_loses_bits_or_rate_warns_unless_a_key_asked_for_that(ssmctl, clips, wav):
+    wav.write("deep.wav", frames=100, width=3)
+    wav.write("fast.wav", frames=100, rate=16000)
+    name = write("a.wav\ndeep.wav\nfast.wav\n", "l.m3u")
+    for words, warned in [((), [True, True]), (("format=s16",), [False, True]),
+                          (("rate=8000",), [True, False])]:
+        said = ssmctl.ok("stream", name, *words, "--to", "discard:").stderr
+        assert [b"deep.wav is" in said, b"fast.wav is" in said] == warned
+
+
 def test_a_seek_far_into_an_endless_list_is_exact(clips, played):
     a, b = clips
     name = write(f'{HEADING}label top\nloop 3\nplay a.wav\nend\nplay "b side.wav"\nbranch top\n')

@@ -23,12 +23,12 @@ class AlsaTest : public testing::Test {
 protected:
     std::unique_ptr<AudioDevice> playback(const std::string& name, const Options& options = {})
     {
-        return handler.playback({name, options, Role::target, false, context});
+        return handler.playback({name, options, Role::target, false, context, cards.time});
     }
 
     std::unique_ptr<AudioDevice> capture(const std::string& name, const Options& options = {})
     {
-        return handler.capture({name, options, Role::source, false, context});
+        return handler.capture({name, options, Role::source, false, context, cards.time});
     }
 
     DirectContext context;

@@ -53,11 +53,18 @@ class AlsaStream : public testing::Test {
 protected:
     AlsaStream() { manager.add_handler(tape_handler(format, tape, tape)); }
 
+    [[nodiscard]] Endpoint on(const std::string& card, const Options& words = {}) const
+    {
+        Endpoint endpoint("alsa:" + card, words);
+        endpoint.object = cards.time;
+        return endpoint;
+    }
+
     /// Plays a sine on both cards, and expects them within a frame of each other.
     void expect_together(const TestCard& a, const TestCard& b)
     {
         tape = stereo_sine(12s, format.rate);
-        auto streams = manager.create_streams("tape:", {"alsa:a", "alsa:b"});
+        auto streams = manager.create_streams("tape:", {on("a"), on("b")});
         streams[0].start();
         const TimePoint start = manager.now();
         streams[0].wait();
@@ -77,12 +84,22 @@ protected:
     Manager manager{{.provider = Provider::embedded, .manual_time = time}};
 };
 
+TEST_F(AlsaStream, ACardOnTheSystemsTimeIsRefusedManualTime)
+{
+    cards.add("a");
+    expect_error(ErrorCode::unsupported, {"alsa:a: ", "manual time", "sim:"},
+                 [&] { return manager.create_stream("tape:", "alsa:a"); });
+    expect_error(ErrorCode::unsupported, {"manual time"},
+                 [&] { return manager.create_stream("alsa:a", "tape:"); });
+    EXPECT_NO_THROW(Manager({.provider = Provider::embedded}).create_stream("tone:", "alsa:a"));
+}
+
 TEST_F(AlsaStream, PlaysBitForBit)
 {
     const TestCard& card = cards.add("a", {.ppm = 300, .latency = 200});
     for (const char* mmap : {"true", "false"}) {
         cards.cards["a"].tape.clear();
-        auto stream = manager.create_stream("tape:", {"alsa:a", {{"mmap", mmap}}});
+        auto stream = manager.create_stream("tape:", on("a", {{"mmap", mmap}}));
         stream.start();
         stream.wait();
         EXPECT_TRUE(contains(card.tape, tape)) << "mmap=" << mmap;
@@ -96,7 +113,7 @@ TEST_F(AlsaStream, PlaysAtBothEndsOfTheLatencyRange)
     TestCard& card = cards.add("a");
     for (const char* latency : {"1ms", "10s"}) {
         card.tape.clear();
-        auto stream = manager.create_stream("tape:", {"alsa:a", {{"latency", latency}}});
+        auto stream = manager.create_stream("tape:", on("a", {{"latency", latency}}));
         stream.start();
         ASSERT_TRUE(stream.wait_for(2s)) << latency;
         EXPECT_TRUE(contains(card.tape, tape)) << latency;
@@ -106,7 +123,7 @@ TEST_F(AlsaStream, PlaysAtBothEndsOfTheLatencyRange)
 TEST_F(AlsaStream, CapturesBitForBit)
 {
     const TestCard& card = cards.add("a", {.ppm = -300, .tape = std::exchange(tape, {})});
-    auto stream = manager.create_stream("alsa:a", "tape:", {.end = 500ms});
+    auto stream = manager.create_stream(on("a"), "tape:", {.end = 500ms});
     stream.start();
     stream.wait();
     EXPECT_EQ(tape.size(), 24000 * frame_size(format));
@@ -117,7 +134,7 @@ TEST_F(AlsaStream, PlaysOnAfterAStallAndASuspend)
 {
     TestCard& card = cards.add("a");
     tape = noise(4 * tape.size());
-    auto stream = manager.create_stream("tape:", "alsa:a");
+    auto stream = manager.create_stream("tape:", on("a"));
     stream.start();
     manager.sleep_for(1s);
     time->advance(300ms);
@@ -132,7 +149,7 @@ TEST_F(AlsaStream, PlaysOnAfterAStallAndASuspend)
 TEST_F(AlsaStream, FailsWhenUnpluggedIfLossIsFatal)
 {
     TestCard& card = cards.add("a");
-    auto stream = manager.create_stream("tape:", "alsa:a", {.loss_is_fatal = true});
+    auto stream = manager.create_stream("tape:", on("a"), {.loss_is_fatal = true});
     stream.start();
     manager.sleep_for(300ms);
     card.unplugged = true;
@@ -156,7 +173,7 @@ TEST_F(AlsaStream, PlaysLiveInputAtAnotherRate)
 {
     cards.add("in", {.rates = {8000}, .ppm = 100, .tape = stereo_sine(5s, 8000)});
     const TestCard& out = cards.add("out");
-    auto stream = manager.create_stream("alsa:in", "alsa:out");
+    auto stream = manager.create_stream(on("in"), on("out"));
     stream.start();
     const TimePoint start = manager.now();
     manager.sleep_for(5s);

@@ -44,7 +44,8 @@ struct TestCard {
     std::vector<TimePoint> starts{};
 };
 
-/// While it lives, its cards are all that ALSA's configuration holds. One at a time.
+/// While it lives, its cards are all that ALSA's configuration holds. One at a time. The handler
+/// opens them only if it is given `time` as its object.
 class SSM_API TestCards {
 public:
     explicit TestCards(std::shared_ptr<const Timebase> timebase);
