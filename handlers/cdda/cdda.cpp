@@ -5,6 +5,8 @@
 
 #include <fmt/format.h>
 
+#include <utility>
+
 namespace ssm::cdda {
 namespace {
 
@@ -105,10 +107,28 @@ private:
 
     std::size_t read(const Extent& extent, std::span<std::byte> samples)
     {
-        if (extent.medium)
-            return disc_.media[*extent.medium]->read(extent.offset + next_ - extent.start, samples);
-        std::fill(samples.begin(), samples.end(), std::byte{});
+        std::size_t size = 0;
+        if (extent.medium) {
+            size = disc_.media[*extent.medium]->read(extent.offset + next_ - extent.start, samples);
+            if (size == samples.size() || !another_file_follows(extent))
+                return size;
+            if (std::exchange(last_damaged_, extent.medium) != extent.medium) {
+                const std::int64_t heard = size / frame_size(disc_.format);
+                context_.warn(fmt::format("a file is cut short or damaged at {:.3f}s; what it "
+                                          "lacks is played as silence",
+                                          to_seconds(time_of(next_ + heard))));
+            }
+        }
+        std::fill(samples.begin() + size, samples.end(), std::byte{});
         return samples.size();
+    }
+
+    [[nodiscard]] bool another_file_follows(const Extent& extent) const
+    {
+        const auto& extents = disc_.contents.extents;
+        return std::any_of(extents.begin(), extents.end(), [&](const Extent& other) {
+            return other.medium > extent.medium && other.start < end_;
+        });
     }
 
     [[nodiscard]] Duration time_of(std::int64_t frame) const
@@ -123,6 +143,7 @@ private:
     std::int64_t first_ = 0;
     std::int64_t next_ = 0;
     std::int64_t end_ = 0;
+    std::optional<std::size_t> last_damaged_; ///< The medium that was last warned of.
 };
 
 HandlerInfo describe()

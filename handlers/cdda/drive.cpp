@@ -37,7 +37,7 @@ void count_skips(long /*position*/, paranoia_cb_mode_t event)
 class Drive final : public Medium {
 public:
     Drive(const std::string& path, Context& context)
-        : context_(context), skips_(context.counter("skips"))
+        : context_(context), skips_(context.counter("damaged_places"))
     {
         if (faccessat(AT_FDCWD, path.c_str(), R_OK, AT_EACCESS) != 0)
             throw Error::from_errno(errno, "cannot open it");
@@ -132,8 +132,9 @@ private:
         if (held_ == nullptr)
             throw Error(ErrorCode::io, "cannot read the disc at " + sheet_time(number));
         if (skips_on_this_thread != 0 && skips_.fetch_add(skips_on_this_thread) == 0)
-            context_.warn(fmt::format("the disc is damaged near {}; `skips` counts such places",
-                                      sheet_time(number)));
+            context_.warn(fmt::format(
+                "the disc is damaged near {}; the counter damaged_places says how often",
+                sheet_time(number)));
     }
 
     template <typename Object, typename Result = void>

@@ -153,6 +153,15 @@ def test_what_is_amiss_but_playable_is_warned_of(rip):
     assert len(heard) > 50 * SECTOR and SOUND.startswith(heard)
 
 
+def test_a_damaged_file_does_not_end_the_album(rip):
+    write_sound("cut.flac", SOUND)
+    Path("cut.flac").write_bytes(Path("cut.flac").read_bytes()[:-100000])
+    sheet = f"FILE cut.flac WAVE\n{TRACKS}FILE disc.bin BINARY\nTRACK 04 AUDIO\nINDEX 01 00:00:00"
+    heard = rip(sheet, warning="played as silence")
+    assert heard.startswith(sectors(0, 40))
+    assert heard[70 * SECTOR:] == bytes(30 * SECTOR) + SOUND
+
+
 @pytest.mark.parametrize("sheet, words, cause", [
     ("", [], "no TRACK"),
     ("REM\n" * 300000, [], "over 1 MiB"),
