@@ -24,22 +24,27 @@ inline std::optional<Ratio> frame_rate_option(const Options& options)
         return {};
     constexpr double least = 0.1;
     constexpr double most = 1000;
-    const auto part = [](const std::string& digits, double min, double max) {
-        return Options{{"fps", digits}}.number("fps", min, max).value_or(min);
+    const auto read = [](const std::string& part) { return Options{{"fps", part}}; };
+    const auto reduced = [](std::uint32_t frames, std::uint32_t seconds) {
+        const std::uint32_t common = std::gcd(frames, seconds);
+        return Ratio{frames / common, seconds / common};
     };
-    const auto slash = text->find('/');
-    const double rate = slash == std::string::npos ? part(*text, least, most)
-                                                   : part(text->substr(0, slash), 1, 1e9) /
-                                                         part(text->substr(slash + 1), 1, 1e9);
-    if (rate < least || rate > most)
-        throw Error(ErrorCode::invalid_argument, "fps is " + *text + ", but must be 0.1 to 1000");
 
+    if (const auto slash = text->find('/'); slash != std::string::npos) {
+        const Ratio rate =
+            reduced(read(text->substr(0, slash)).integer("fps", 1, 1'000'000'000).value_or(1),
+                    read(text->substr(slash + 1)).integer("fps", 1, 1'000'000'000).value_or(1));
+        if (per_second(rate) < least || per_second(rate) > most)
+            throw Error(ErrorCode::invalid_argument,
+                        "fps is " + *text + ", but must be 0.1 to 1000");
+        return rate;
+    }
+
+    const double rate = options.number("fps", least, most).value_or(least);
     const auto whole = static_cast<std::uint32_t>(std::lround(rate * 1.001));
     if (whole % 6 == 0 && std::abs(whole / 1.001 - rate) < 0.004)
         return Ratio{whole * 1000, 1001};
-    const auto thousandths = static_cast<std::uint32_t>(std::lround(rate * 1000));
-    const std::uint32_t common = std::gcd(thousandths, 1000U);
-    return Ratio{thousandths / common, 1000 / common};
+    return reduced(std::lround(rate * 1000), 1000);
 }
 
 } // namespace ssm::video

@@ -98,11 +98,13 @@ protected:
     static constexpr Colour strong_rule{48, 59, 79};
     static constexpr Colour lettering{132, 146, 170};
 
-    explicit Visualizer(const Options& options)
-        : width_(options.integer("width", 16, 8192).value_or(960)),
-          height_(options.integer("height", 16, 8192).value_or(540)),
-          fps_(frame_rate_option(options).value_or(Ratio{30, 1}))
+    explicit Visualizer(const HandlerArgs& args)
+        : width_(args.options.integer("width", 16, 8192).value_or(960)),
+          height_(args.options.integer("height", 16, 8192).value_or(540)),
+          fps_(frame_rate_option(args.options).value_or(Ratio{30, 1}))
     {
+        if (!args.address.empty())
+            throw Error(ErrorCode::invalid_argument, "it takes no address");
     }
 
     /// Draws what never changes, and returns how many frames of sound a picture needs.

@@ -16,12 +16,10 @@ constexpr int divisions = 10;
 class Scope final : public Visualizer {
 public:
     explicit Scope(const HandlerArgs& args)
-        : Visualizer(args.options), context_(args.context),
+        : Visualizer(args), context_(args.context),
           span_(args.options.time("span", 1ms, 1s).value_or(50ms)),
           gain_(args.options.number("gain", 0.01, 10'000).value_or(1))
     {
-        if (!args.address.empty())
-            throw Error(ErrorCode::invalid_argument, "it takes no address");
     }
 
 private:

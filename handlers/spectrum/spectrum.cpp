@@ -19,10 +19,8 @@ constexpr float peak_fall = 18;
 class Spectrum final : public Visualizer {
 public:
     explicit Spectrum(const HandlerArgs& args)
-        : Visualizer(args.options), range_(args.options.integer("range", 20, 160).value_or(80))
+        : Visualizer(args), range_(args.options.integer("range", 20, 160).value_or(80))
     {
-        if (!args.address.empty())
-            throw Error(ErrorCode::invalid_argument, "it takes no address");
     }
 
 private:

@@ -62,6 +62,12 @@ TEST(Visualizer, FramesCoverTheSoundExactly)
     }
 }
 
+TEST(Visualizer, AFractionOfFramesIsExact)
+{
+    const auto pictures = pictures_of(sound_of(1ms, silence), small("scope", {{"fps", "50/6"}}));
+    EXPECT_EQ(pictures.format.frame_rate, (Ratio{25, 3}));
+}
+
 TEST(Visualizer, SeeksAndHolesKeepToTheGridOfFrames)
 {
     Clip sound = sound_of(500ms, silence);
