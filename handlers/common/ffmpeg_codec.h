@@ -4,6 +4,8 @@
 
 #include "ffmpeg.h"
 #include "ffmpeg_setup.h"
+#include "letter_case.h"
+#include "pixel_aspect.h"
 
 #include <ssm/endpoint.h>
 #include <ssm/format.h>
@@ -68,11 +70,8 @@ inline std::map<MediaType, std::string> asked_codecs(const Options& options)
     const auto list = options.text("codec");
     for (std::size_t at = 0; list && at <= list->size();) {
         const std::size_t comma = std::min(list->find(',', at), list->size());
-        std::string name;
-        for (const char letter : list->substr(at, comma - at)) {
-            if (letter != ' ')
-                name += letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter;
-        }
+        std::string name = text::lower_case(list->substr(at, comma - at));
+        std::erase(name, ' ');
         at = comma + 1;
         const AVCodec* const encoder = find_encoder(name);
         if (encoder == nullptr)
@@ -95,16 +94,10 @@ inline AVRational frame_rate_of(const Format& format) noexcept
     return rate;
 }
 
-/// The shape of one pixel.
 inline AVRational pixel_aspect_of(const Format& format) noexcept
 {
-    AVRational aspect{1, 1};
-    if (format.display_width != 0 && format.display_height != 0 && format.width != 0) {
-        // The display size was rounded, and a small fraction undoes that.
-        av_reduce(&aspect.num, &aspect.den, std::int64_t{format.display_width} * format.height,
-                  std::int64_t{format.display_height} * format.width, 160);
-    }
-    return aspect;
+    const Ratio aspect = video::pixel_aspect(format);
+    return {static_cast<int>(aspect.numerator), static_cast<int>(aspect.denominator)};
 }
 
 /// `setup` brings what the parameters have no place for.

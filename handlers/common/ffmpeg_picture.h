@@ -9,6 +9,7 @@
 
 extern "C" {
 #include <libavutil/imgutils.h>
+#include <libavutil/opt.h>
 #include <libavutil/pixdesc.h>
 #include <libswscale/swscale.h>
 }
@@ -153,11 +154,7 @@ public:
     {
         if (is_copy(from, to) || (context_ && from == from_ && to == to_))
             return;
-        // The quickest ways leave out an odd last column, or mix it with what lies beyond.
-        const bool odd = (from.width | from.height) % 2 != 0;
-        const int flags = SWS_BICUBIC | (odd ? SWS_ACCURATE_RND | SWS_FULL_CHR_H_INP : 0);
-        context_.reset(sws_getContext(from.width, from.height, from.pixels, to.width, to.height,
-                                      to.pixels, flags, nullptr, nullptr, nullptr));
+        context_ = make_context(from, to);
         if (!context_)
             throw Error(ErrorCode::unsupported,
                         fmt::format("cannot turn {} {}x{} into {} {}x{}",
@@ -191,6 +188,31 @@ public:
     }
 
 private:
+    using ContextPtr = Owned<SwsContext, sws_freeContext>;
+
+    /// Null if there is no way. sws_getContext() takes no ranges, and may settle for a plain copy.
+    static ContextPtr make_context(const Shape& from, const Shape& to)
+    {
+        ContextPtr context(allocated(sws_alloc_context()));
+        const auto set = [&](const char* key, int value) {
+            check(av_opt_set_int(context.get(), key, value, 0), key);
+        };
+        set("srcw", from.width);
+        set("srch", from.height);
+        set("src_format", from.pixels);
+        set("src_range", from.full_range);
+        set("dstw", to.width);
+        set("dsth", to.height);
+        set("dst_format", to.pixels);
+        set("dst_range", to.full_range);
+        // The quickest ways leave out an odd last column, or mix it with what lies beyond.
+        const bool odd = (from.width | from.height) % 2 != 0;
+        set("sws_flags", SWS_BICUBIC | (odd ? SWS_ACCURATE_RND | SWS_FULL_CHR_H_INP : 0));
+        if (sws_init_context(context.get(), nullptr, nullptr) < 0)
+            context.reset();
+        return context;
+    }
+
     static bool is_copy(const Shape& from, const Shape& to) noexcept
     {
         return from.pixels == to.pixels && from.width == to.width && from.height == to.height;
@@ -205,7 +227,7 @@ private:
         return bits % 32 == 0;
     }
 
-    Owned<SwsContext, sws_freeContext> context_;
+    ContextPtr context_;
     Shape from_;
     Shape to_;
     FramePtr input_ = make_frame();

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <cstring>
 #include <span>
+#include <string_view>
 #include <type_traits>
 #include <vector>
 
@@ -16,10 +17,18 @@ namespace ssm::ffmpeg {
 /// all the codec's. Numbers have the meaning that AVCodecParameters gives them.
 struct Setup {
     static constexpr std::uint64_t version_1 = 0x31'76'61'6c'2d'6d'73'73; // "ssm-lav1"
+    static constexpr std::int32_t limited_range = 1;
     static constexpr std::int32_t full_range = 2;
+    static constexpr std::int32_t bt709 = 1;
+    static constexpr std::int32_t bt601_pal = 5;
+    static constexpr std::int32_t bt601 = 6;
+    static constexpr std::int32_t bt2020 = 9;
     static constexpr std::int32_t chroma_left = 1;
     static constexpr std::int32_t top_first = 2;
     static constexpr std::int32_t bottom_first = 3;
+    /// The same, with the fields woven into one picture, as FFmpeg itself tags its files.
+    static constexpr std::int32_t top_first_woven = 4;
+    static constexpr std::int32_t bottom_first_woven = 5;
 
     std::uint64_t signature = version_1;
     std::int64_t bit_rate = 0;
@@ -68,6 +77,18 @@ inline Setup unpack(std::span<const std::byte> bytes) noexcept
         std::memcpy(&setup, bytes.data(), sizeof setup);
     setup.language[sizeof setup.language - 1] = '\0';
     return setup;
+}
+
+/// What decoded sound or text keeps of a setup, for an encoder. Empty if it names no language.
+inline std::vector<std::byte> language_only(std::span<const std::byte> bytes)
+{
+    const Setup whole = unpack(bytes);
+    const std::string_view language = whole.language;
+    if (language.empty() || language == "und")
+        return {};
+    Setup setup;
+    language.copy(setup.language, language.size());
+    return pack(setup);
 }
 
 inline std::span<const std::byte> codec_bytes(std::span<const std::byte> bytes) noexcept

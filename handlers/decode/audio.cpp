@@ -49,6 +49,7 @@ public:
         const bool whole_numbers = ours == SampleFormat::s16 || ours == SampleFormat::s32;
         if (whole_numbers && std::cmp_less(codec.bits_per_raw_sample, 8 * sample_size(ours)))
             format_.precision = std::max(codec.bits_per_raw_sample, 0);
+        format_.setup = language_only(input.setup);
         frame_size_ = frame_size(format_);
         resampler_.emplace(theirs, format_.rate, to_parameters(with_setup(input))->ch_layout);
     }

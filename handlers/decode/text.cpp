@@ -9,11 +9,14 @@ namespace {
 
 class TextDecoder final : public Decoder {
 public:
-    TextDecoder(const Format& input, Damage& damage) : codec_(input, damage), damage_(damage) {}
+    TextDecoder(const Format& input, Damage& damage)
+        : codec_(input, damage), damage_(damage), setup_(language_only(input.setup))
+    {
+    }
 
     [[nodiscard]] Format format() const override
     {
-        return {.type = MediaType::text, .encoding = "utf8"};
+        return {.type = MediaType::text, .encoding = "utf8", .setup = setup_};
     }
 
     void adjust(Protocol& offer) override
@@ -79,6 +82,7 @@ private:
 
     Codec codec_;
     Damage& damage_;
+    std::vector<std::byte> setup_;
     std::string caption_;
     Duration time_{};
     Duration duration_{};

@@ -39,10 +39,30 @@ Item least_that_holds(std::span<const Item> items, Item needed, Measure measure)
     return best != items.end() ? *best : needed;
 }
 
+/// Floating point holds more than integers of its size: it does not clip.
+int capacity_of(AVSampleFormat samples)
+{
+    const AVSampleFormat packed = av_get_packed_sample_fmt(samples);
+    const bool floating = packed == AV_SAMPLE_FMT_FLT || packed == AV_SAMPLE_FMT_DBL;
+    return 2 * av_get_bytes_per_sample(samples) + (floating ? 1 : 0);
+}
+
+/// The speakers that `convert` and FLAC assume. FFmpeg would take the third of three for an LFE,
+/// of which a codec keeps only the bass.
+AVChannelLayout usual_layout(int channels)
+{
+    AVChannelLayout layout{};
+    if (channels == 3 || channels == 4)
+        av_channel_layout_from_mask(&layout,
+                                    channels == 3 ? AV_CH_LAYOUT_SURROUND : AV_CH_LAYOUT_QUAD);
+    else
+        av_channel_layout_default(&layout, channels);
+    return layout;
+}
+
 AVChannelLayout choose_layout(const AVCodec& codec, int channels)
 {
-    AVChannelLayout usual{};
-    av_channel_layout_default(&usual, channels);
+    const AVChannelLayout usual = usual_layout(channels);
     const auto layouts = listed(codec.ch_layouts, [](auto& each) { return each.nb_channels == 0; });
     const bool taken = std::any_of(layouts.begin(), layouts.end(), [&](auto& each) {
         return av_channel_layout_compare(&each, &usual) == 0;
@@ -59,13 +79,13 @@ public:
         carrier_ = ours;
         raw_->format = theirs;
         raw_->sample_rate = input_.rate;
-        av_channel_layout_default(&raw_->ch_layout, input_.channels);
+        raw_->ch_layout = usual_layout(input_.channels);
 
         const Format& wanted = recipe.wanted;
         AVCodecContext& codec = codec_.context();
         codec.sample_fmt = least_that_holds(
             listed(recipe.codec->sample_fmts, [](auto each) { return each == AV_SAMPLE_FMT_NONE; }),
-            theirs, av_get_bytes_per_sample);
+            theirs, capacity_of);
         codec.sample_rate = least_that_holds<int>(
             listed(recipe.codec->supported_samplerates, [](int each) { return each == 0; }),
             wanted.rate != 0 ? wanted.rate : input_.rate, [](int rate) { return rate; });

@@ -35,11 +35,6 @@ void Reader::want(std::uint32_t track, std::optional<Entry> entry)
     tell_demuxer();
 }
 
-bool Reader::wants(std::uint32_t track) const noexcept
-{
-    return tracks_[track].entry.has_value();
-}
-
 bool Reader::has_met(std::uint32_t track) const noexcept
 {
     return tracks_[track].last.has_value();

@@ -46,7 +46,6 @@ public:
 
     /// From now on it reads `track` from `entry`, or not at all.
     void want(std::uint32_t track, std::optional<Entry> entry);
-    [[nodiscard]] bool wants(std::uint32_t track) const noexcept;
     /// Whether it has come across `track` since it was last moved, be it before its entry.
     [[nodiscard]] bool has_met(std::uint32_t track) const noexcept;
     /// Moves to `time` on `track`, or before. Not for a pipe.

@@ -4,6 +4,7 @@
 #include "log_listener.h"
 
 extern "C" {
+#include <libavcodec/bsf.h>
 #include <libavutil/display.h>
 }
 
@@ -62,6 +63,26 @@ std::vector<std::byte> aac_config(const AVPacket& packet)
     return {static_cast<std::byte>(config >> 8), static_cast<std::byte>(config)};
 }
 
+/// A camera's H.264 has its parameter sets only in its key frames, and Matroska needs them before.
+std::vector<std::byte> parameter_sets(AVCodecID codec, const AVPacket& key_frame)
+{
+    constexpr std::string_view action = "cannot read the first frame";
+    AVBSFContext* made = nullptr;
+    check(av_bsf_list_parse_str("extract_extradata", &made), action);
+    const Owned<AVBSFContext, av_bsf_free> filter(made);
+    filter->par_in->codec_id = codec;
+    check(av_bsf_init(made), action);
+
+    const PacketPtr packet(allocated(av_packet_clone(&key_frame)));
+    if (av_bsf_send_packet(made, packet.get()) < 0 || av_bsf_receive_packet(made, packet.get()) < 0)
+        return {};
+    std::size_t size = 0;
+    const std::uint8_t* const found =
+        av_packet_get_side_data(packet.get(), AV_PKT_DATA_NEW_EXTRADATA, &size);
+    const auto bytes = std::as_bytes(std::span(found, size));
+    return {bytes.begin(), bytes.end()};
+}
+
 } // namespace
 
 Sink::Sink(const std::string& path, const Container& container, bool overwrite)
@@ -113,6 +134,10 @@ int Sink::add(Format format, const AVPacket* first)
         if (track.strips_adts)
             format.setup = pack(unpack(format.setup), config);
     }
+    if (const AVCodecID id = codec_id(format.encoding);
+        (id == AV_CODEC_ID_H264 || id == AV_CODEC_ID_HEVC) && first != nullptr &&
+        codec_bytes(format.setup).empty())
+        format.setup = pack(unpack(format.setup), parameter_sets(id, *first));
 
     AVStream& stream = *allocated(avformat_new_stream(context_.get(), nullptr));
     AVCodecParameters& codec = *stream.codecpar;

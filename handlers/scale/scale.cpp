@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 // The scale handler: a filter that changes the size and pixel format of video.
 #include "common/ffmpeg_picture.h"
+#include "common/letter_case.h"
 
 #include <ssm/plugin.h>
 
@@ -25,7 +26,7 @@ public:
             throw Error(ErrorCode::invalid_argument,
                         "it takes no address; use width=, height= or format=");
         if (const auto name = args.options.text("format"))
-            pixels_ = pixel_format_named(*name);
+            pixels_ = pixel_format_named(text::lower_case(*name));
     }
 
     Format connect(const Format& input, const Format& wanted) override
@@ -58,10 +59,8 @@ public:
     }
 
 private:
-    static std::string pixel_format_named(std::string name)
+    static std::string pixel_format_named(const std::string& name)
     {
-        std::transform(name.begin(), name.end(), name.begin(),
-                       [](char c) { return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c; });
         const AVPixelFormat pixels = av_get_pix_fmt(name.c_str());
         if (!Shape::is_plain(pixels) || sws_isSupportedOutput(pixels) == 0)
             throw Error(ErrorCode::invalid_argument,

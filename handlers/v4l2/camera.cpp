@@ -14,9 +14,8 @@ public:
     explicit Camera(const HandlerArgs& args)
         : context_(args.context),
           buffers_(args.options.integer("buffers", 2, VIDEO_MAX_FRAME - spare_buffers).value_or(8)),
-          timeout_(args.options.time("timeout", 1ms, 24h * 365).value_or(10s)),
-          device_(args.address), mode_(choose_mode(device_, args.options)),
-          damaged_(context_.counter("damaged_frames"))
+          timeout_(args.options.time("timeout", 1ms, 24h).value_or(10s)), device_(args.address),
+          mode_(choose_mode(device_, args.options)), damaged_(context_.counter("damaged_frames"))
     {
     }
 
@@ -28,7 +27,8 @@ public:
                 .width = frame.width,
                 .height = frame.height,
                 .compressed = frame.layout->compressed(),
-                .frame_rate = mode_.rate};
+                .frame_rate = mode_.rate,
+                .setup = mode_.setup};
     }
 
     void adjust(Protocol& offer) override

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "mode.h"
 
+#include "common/ffmpeg_setup.h"
 #include "common/frame_rate.h"
 
 #include <fmt/format.h>
@@ -17,6 +18,37 @@ using Size = std::pair<std::uint32_t, std::uint32_t>;
 constexpr std::uint32_t max_entries = 1024;
 constexpr std::uint32_t max_side = 32768;
 
+/// Webcams use BT.601 at any size, where others would assume BT.709. H.264 speaks for itself.
+template <typename Pixels>
+std::vector<std::byte> colours_of(const Pixels& pixels)
+{
+    using ffmpeg::Setup;
+    const std::uint32_t fourcc = pixels.pixelformat;
+    if (fourcc == V4L2_PIX_FMT_MJPEG || fourcc == V4L2_PIX_FMT_JPEG)
+        return ffmpeg::pack({.color_range = Setup::full_range, .color_space = Setup::bt601_pal});
+    const std::uint32_t space = pixels.colorspace;
+    if (fourcc == V4L2_PIX_FMT_H264 || space == V4L2_COLORSPACE_DEFAULT)
+        return {};
+
+    std::uint32_t matrix = pixels.ycbcr_enc;
+    if (matrix == V4L2_YCBCR_ENC_DEFAULT)
+        matrix = V4L2_MAP_YCBCR_ENC_DEFAULT(space);
+    std::uint32_t range = pixels.quantization;
+    if (range == V4L2_QUANTIZATION_DEFAULT)
+        range = V4L2_MAP_QUANTIZATION_DEFAULT(false, space, matrix);
+
+    Setup setup;
+    setup.color_range =
+        range == V4L2_QUANTIZATION_FULL_RANGE ? Setup::full_range : Setup::limited_range;
+    if (matrix == V4L2_YCBCR_ENC_601)
+        setup.color_space = Setup::bt601;
+    else if (matrix == V4L2_YCBCR_ENC_709)
+        setup.color_space = Setup::bt709;
+    else if (matrix == V4L2_YCBCR_ENC_BT2020)
+        setup.color_space = Setup::bt2020;
+    return ffmpeg::pack(setup);
+}
+
 Mode mode_of(const Device& device, const v4l2_format& format)
 {
     Mode mode;
@@ -24,10 +56,12 @@ Mode mode_of(const Device& device, const v4l2_format& format)
         mode = {{find_layout(many.pixelformat), many.width, many.height,
                  many.plane_fmt[0].bytesperline},
                 many.plane_fmt[0].sizeimage};
+        mode.setup = colours_of(many);
     } else {
         const auto& one = format.fmt.pix;
         mode = {{find_layout(one.pixelformat), one.width, one.height, one.bytesperline},
                 one.sizeimage};
+        mode.setup = colours_of(one);
     }
     Geometry& frame = mode.geometry;
     if (frame.layout != nullptr)

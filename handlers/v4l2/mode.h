@@ -12,6 +12,8 @@ struct Mode {
     std::uint32_t buffer_size = 0;
     /// 0 if the driver does not say.
     Ratio rate{};
+    /// For Format::setup: what the driver says of its colours.
+    std::vector<std::byte> setup{};
 
     [[nodiscard]] Duration period() const noexcept
     {

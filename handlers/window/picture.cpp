@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "picture.h"
 
+#include "common/ffmpeg_setup.h"
+
 #include <ssm/error.h>
 
 #include <fmt/format.h>
@@ -59,6 +61,20 @@ const Encoding* encoding_of(const Format& format)
     return found->depth == 2 && format.width % 2 != 0 ? nullptr : found;
 }
 
+/// SDL has full range only with BT.601, and the range matters more than the matrix.
+SDL_YUV_CONVERSION_MODE colours_of(const Format& format)
+{
+    using ffmpeg::Setup;
+    const Setup setup = ffmpeg::unpack(format.setup);
+    if (format.encoding == "yuvj420p" || setup.color_range == Setup::full_range)
+        return SDL_YUV_CONVERSION_JPEG;
+    if (setup.color_space == Setup::bt601 || setup.color_space == Setup::bt601_pal)
+        return SDL_YUV_CONVERSION_BT601;
+    if (setup.color_space == Setup::bt709 || setup.color_space == Setup::bt2020)
+        return SDL_YUV_CONVERSION_BT709;
+    return SDL_YUV_CONVERSION_AUTOMATIC;
+}
+
 } // namespace
 
 Format nearest_drawable(const Format& offered)
@@ -92,8 +108,7 @@ Picture picture_of(const Format& format)
     picture.bytes = static_cast<std::size_t>(picture.pitch) * height;
     if (encoding->depth == 1)
         picture.bytes += std::size_t{2} * ((width + 1) / 2) * ((height + 1) / 2);
-    if (encoding->name == "yuvj420p")
-        picture.colours = SDL_YUV_CONVERSION_JPEG;
+    picture.colours = colours_of(format);
     if (format.display_width != 0 && format.display_height != 0) {
         picture.shown = {static_cast<int>(std::min(format.display_width, 16 * max_side)),
                          static_cast<int>(std::min(format.display_height, 16 * max_side))};

@@ -2,12 +2,11 @@
 // The y4m handler: a target that writes raw video as YUV4MPEG2.
 #include "common/ffmpeg_pipe.h"
 #include "common/ffmpeg_setup.h"
+#include "common/pixel_aspect.h"
 
 #include <ssm/plugin.h>
 
 #include <fmt/format.h>
-
-#include <numeric>
 
 namespace ssm::y4m {
 namespace {
@@ -48,15 +47,19 @@ std::string nearest_pixels(std::string_view pixels)
     return pixels == "nv16" || pixels.find("422") != pixels.npos ? "yuv422p" : "yuv444p";
 }
 
+char interlacing_tag(std::int32_t order)
+{
+    if (order == Setup::top_first || order == Setup::top_first_woven)
+        return 't';
+    return order == Setup::bottom_first || order == Setup::bottom_first_woven ? 'b' : 'p';
+}
+
 std::string header_for(const Format& format)
 {
     const Setup setup = ffmpeg::unpack(format.setup);
     const bool has_rate = format.frame_rate.numerator != 0 && format.frame_rate.denominator != 0;
     const Ratio rate = has_rate ? format.frame_rate : Ratio{25, 1};
-    const bool square = format.display_width == 0 || format.display_height == 0;
-    const std::uint64_t across = square ? 1 : std::uint64_t{format.display_width} * format.height;
-    const std::uint64_t down = square ? 1 : std::uint64_t{format.display_height} * format.width;
-    const std::uint64_t common = std::max<std::uint64_t>(std::gcd(across, down), 1);
+    const Ratio aspect = video::pixel_aspect(format);
 
     std::string colour = colour_tag(format.encoding);
     if (colour == "420")
@@ -65,10 +68,8 @@ std::string header_for(const Format& format)
                             format.encoding.starts_with("yuvj") || colour.starts_with("mono");
     return fmt::format("YUV4MPEG2 W{} H{} F{}:{} I{} A{}:{} C{} XCOLORRANGE={}\n", format.width,
                        format.height, rate.numerator, rate.denominator,
-                       setup.field_order == Setup::top_first      ? 't'
-                       : setup.field_order == Setup::bottom_first ? 'b'
-                                                                  : 'p',
-                       across / common, down / common, colour, full_range ? "FULL" : "LIMITED");
+                       interlacing_tag(setup.field_order), aspect.numerator, aspect.denominator,
+                       colour, full_range ? "FULL" : "LIMITED");
 }
 
 class Writer final : public Target {

@@ -111,6 +111,22 @@ def test_what_a_container_cannot_hold_is_encoded_or_left_out(ssmctl, movie):
     assert [t["codec_name"] for t in tracks("out.AVI")] == ["mjpeg", "aac"]
 
 
+def test_a_track_that_is_encoded_keeps_its_language(ssmctl, movie):
+    ffmpeg("-i", movie("a.mp4"), "-map", "a", "-map", "s", "-c", "copy",
+           "-metadata:s:s", "language=swe", "in.mp4")
+    ssmctl.ok("stream", "in.mp4", "--to", "out.webm")
+    assert [t["tags"].get("language") for t in tracks("out.webm")] == ["fin", "swe"]
+
+
+@pytest.mark.parametrize("aspect, field, tag", [("32:27", "tb", "It"), ("40:33", "bt", "Ib")])
+def test_a_dvds_picture_keeps_its_shape_and_its_fields(ssmctl, aspect, field, tag):
+    ffmpeg("-f", "lavfi", "-i", f"color=s=720x480:d=0.08,setsar={aspect.replace(':', '/')}",
+           "-field_order", field, "-c:v", "ffv1", "in.mkv")
+    ssmctl.ok("stream", "in.mkv", "--to", "out.y4m", "--to", "out.mkv")
+    assert tracks("out.mkv")[0]["sample_aspect_ratio"] == aspect
+    assert f" {tag} A{aspect} " in frames_of(Path("out.y4m").read_bytes())[0]
+
+
 @pytest.mark.parametrize("container", ["mkv", "ts", "mp4"])
 def test_pipes(ssmctl, movie, container):
     piped = ssmctl.ok("stream", movie("a.ts"), "--to", "multitrack:-", f"container={container}")

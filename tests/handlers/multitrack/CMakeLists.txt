@@ -8,4 +8,5 @@ endforeach()
 ssm_add_test(movies
   SOURCES codecs_test.cpp reading_test.cpp scale_test.cpp writing_test.cpp
   LIBRARIES ssm::testing)
+target_include_directories(ssm-test-movies PRIVATE ${PROJECT_SOURCE_DIR}/handlers)
 add_dependencies(ssm-test-movies ssm-handlers)

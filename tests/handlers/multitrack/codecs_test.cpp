@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "fixture.h"
 
+#include <numeric>
+
 namespace ssm::test {
 namespace {
 
@@ -31,6 +33,38 @@ TEST_F(Movies, SoundKeepsItsLengthAndItsPlaceThroughACodec)
         };
         EXPECT_GT(likeness(0), std::max(likeness(-1), likeness(1))) << codec;
     }
+}
+
+TEST_F(Movies, TheLastOfThreeOrFourChannelsIsNotTakenForBass)
+{
+    for (const std::uint32_t channels : {3U, 4U}) {
+        std::vector<float> samples(channels * 9600);
+        for (std::size_t frame = 0; frame < 9600; ++frame)
+            samples[channels * frame + channels - 1] = 0.5F * std::sin(0.5F * frame);
+        const auto bytes = std::as_bytes(std::span(samples));
+        const Clip clip{pcm_format(SampleFormat::f32, 48000, channels),
+                        {{{bytes.begin(), bytes.end()}, 0s, 200ms}}};
+        for (const char* codec : {"aac", "opus"}) {
+            const auto heard = filtered(filtered(clip, encode_as(codec)), "decode").bytes();
+            ASSERT_EQ(heard.size(), bytes.size());
+            std::vector<float> decoded(samples.size());
+            std::memcpy(decoded.data(), heard.data(), heard.size());
+            // The sine's own is 1200.
+            EXPECT_NEAR(std::inner_product(samples.begin(), samples.end(), decoded.begin(), 0.0),
+                        1200, 120)
+                << codec << channels;
+        }
+    }
+}
+
+TEST_F(Movies, ALosslessCodecThatTakesFloatsGetsThem)
+{
+    const std::vector samples(4800, 1.5F);
+    const auto bytes = std::as_bytes(std::span(samples));
+    const Clip loud{pcm_format(SampleFormat::f32, 48000, 1),
+                    {{{bytes.begin(), bytes.end()}, 0s, 100ms}}};
+    EXPECT_TRUE(filtered(filtered(loud, encode_as("wavpack")), "decode", loud.format).bytes() ==
+                loud.bytes());
 }
 
 TEST_F(Movies, ALostPacketBecomesSilenceAndADamagedOneIsCounted)

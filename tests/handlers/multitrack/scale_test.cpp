@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "common/ffmpeg_setup.h"
 #include "fixture.h"
 
 namespace ssm::test {
@@ -41,6 +42,16 @@ TEST_F(Movies, ColoursSurviveAtAnySize)
         }
         EXPECT_LE(worst, 4) << side;
     }
+}
+
+TEST_F(Movies, FullRangeIsConvertedWhereThePlanesCouldBeCopied)
+{
+    Clip white = numbered_frames(1);
+    white.format.setup = ffmpeg::pack({.color_range = ffmpeg::Setup::full_range});
+    std::fill_n(white.pieces[0].data.begin(), 32 * 32, std::byte{255});
+    const Clip result = filtered(white, {"scale", {{"format", "nv12"}}});
+    EXPECT_EQ(ffmpeg::unpack(result.format.setup).color_range, ffmpeg::Setup::limited_range);
+    EXPECT_EQ(std::to_integer<int>(result.pieces.at(0).data[0]), 235);
 }
 
 TEST_F(Movies, AShortFrameIsAnErrorAndNotReadPast)

@@ -35,6 +35,17 @@ TEST_F(Movies, ACameraAndAMicrophoneRecordIntoOneFileThatIsReadableThroughout)
     }
 }
 
+TEST_F(Movies, H264WithItsParametersInItsKeyFramesIsCopiedAsACameraSendsIt)
+{
+    Recording packets;
+    run(open(write("camera.ts", {numbered_frames(10)}), {Bench::target(packets)}));
+    packets.format.setup.clear();
+    for (const std::string name : {"take.mkv", "take.mp4"}) {
+        run(open_movie(write(name, {{packets.format, packets.pieces}, sine(400ms)})));
+        expect_frames(0, 10, {});
+    }
+}
+
 TEST_F(Movies, SoundSurvivesMatroskaToTheBit)
 {
     for (const Format& format :

@@ -3,6 +3,7 @@ if(NOT TARGET ssm-v4l2)
 endif()
 ssm_add_test(v4l2 SOURCES camera_test.cpp fake_camera.cpp LIBRARIES ssm::testing)
 set_target_properties(ssm-test-v4l2 PROPERTIES ENABLE_EXPORTS ON)
+target_include_directories(ssm-test-v4l2 PRIVATE ${PROJECT_SOURCE_DIR}/handlers)
 add_dependencies(ssm-test-v4l2 ssm-handlers)
 
 # It needs the kernel's vivid driver, so tools/guest/checks/camera.sh runs it.

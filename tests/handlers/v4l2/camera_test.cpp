@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "common/ffmpeg_setup.h"
 #include "fake_camera.h"
 #include "support/expect_error.h"
 
@@ -87,6 +88,22 @@ TEST_F(CameraTest, TakesTheSettingThatHasAllThatIsAskedFor)
     EXPECT_TRUE(frames.format.compressed);
     EXPECT_EQ(camera.setting, 3U);
     EXPECT_EQ(camera.rate, 60U);
+}
+
+TEST_F(CameraTest, PassesOnWhatTheDriverSaysOfItsColours)
+{
+    FakeCamera camera(bench.manager());
+    const auto stated = [&](std::uint32_t colorspace) {
+        camera.colorspace = colorspace;
+        const auto setup = ffmpeg::unpack(open(camera).links()[0].agreed.format.setup);
+        return std::pair(setup.color_space, setup.color_range);
+    };
+    EXPECT_EQ(stated(V4L2_COLORSPACE_SRGB),
+              std::pair(ffmpeg::Setup::bt601, ffmpeg::Setup::limited_range));
+    EXPECT_EQ(stated(V4L2_COLORSPACE_REC709),
+              std::pair(ffmpeg::Setup::bt709, ffmpeg::Setup::limited_range));
+    EXPECT_EQ(stated(V4L2_COLORSPACE_JPEG),
+              std::pair(ffmpeg::Setup::bt601, ffmpeg::Setup::full_range));
 }
 
 TEST_F(CameraTest, FramesHaveTheDriversTimesNotThoseOfTheirArrival)

@@ -50,6 +50,7 @@ std::size_t FakeCamera::nearest(v4l2_pix_format& format) const
     const bool packed = best->fourcc == V4L2_PIX_FMT_YUYV;
     format = {};
     format.pixelformat = best->fourcc;
+    format.colorspace = colorspace;
     format.width = best->width;
     format.height = best->height;
     format.bytesperline = best->width * (packed ? 2 : 1) + row_padding;

@@ -41,6 +41,7 @@ public:
 
     std::function<void(Shot)> on_shot;
     std::uint32_t row_padding = 0;
+    std::uint32_t colorspace = V4L2_COLORSPACE_SRGB;
     std::uint32_t most_buffers = VIDEO_MAX_FRAME;
     bool blind = false;
     /// If not 0, the errno of every call.

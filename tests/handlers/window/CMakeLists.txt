@@ -8,4 +8,5 @@ if(NOT x11_FOUND)
 endif()
 # In a unity build, Xlib and its macros have to come last.
 ssm_add_test(window SOURCES window_test.cpp x_server.cpp LIBRARIES ssm::testing PkgConfig::x11)
+target_include_directories(ssm-test-window PRIVATE ${PROJECT_SOURCE_DIR}/handlers)
 add_dependencies(ssm-test-window ssm-handlers)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "common/ffmpeg_setup.h"
 #include "support/expect_error.h"
 #include "x_server.h"
 
@@ -134,6 +135,21 @@ TEST_F(WindowTest, ShowsTheCommonFormatsAsTheyAre)
         ASSERT_TRUE(shows(2, 2, orange.rgb)) << encoding;
         ASSERT_TRUE(shows(width - 1, 46, blue.rgb)) << encoding;
     }
+}
+
+TEST_F(WindowTest, GoesByTheRangeAndMatrixThatAreStated)
+{
+    Clip full = film("yuvj420p");
+    full.format.encoding = "yuv420p";
+    full.format.setup = ffmpeg::pack({.color_range = ffmpeg::Setup::full_range});
+    Stream stream = played(full);
+    EXPECT_TRUE(shows(2, 2, orange.rgb));
+    stream.close();
+
+    Clip tall = film("yuv420p", 64, 600);
+    tall.format.setup = ffmpeg::pack({.color_space = ffmpeg::Setup::bt601});
+    stream = played(tall);
+    EXPECT_TRUE(shows(2, 2, orange.rgb));
 }
 
 TEST_F(WindowTest, AppearsAtThePrerollInItsDisplaySizeAndKeepsItsShape)
