@@ -7,5 +7,7 @@ write_basic_package_version_file(ssm-config-version.cmake COMPATIBILITY AnyNewer
 install(FILES ${PROJECT_BINARY_DIR}/ssm-config-version.cmake DESTINATION ${folder})
 
 file(RELATIVE_PATH to_headers ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
-configure_file(${CMAKE_CURRENT_LIST_DIR}/ssm.pc.in ssm.pc @ONLY)
-install(FILES ${PROJECT_BINARY_DIR}/ssm.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+foreach(name ssm ssm-testing)
+  configure_file(${CMAKE_CURRENT_LIST_DIR}/${name}.pc.in ${name}.pc @ONLY)
+  install(FILES ${PROJECT_BINARY_DIR}/${name}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endforeach()

@@ -63,7 +63,8 @@ void refuse_if_being_read(const struct stat& file)
 
 [[noreturn]] void refuse_existing()
 {
-    throw Error(ErrorCode::exists, "it exists; --force allows overwriting it");
+    throw Error(ErrorCode::exists,
+                "it exists; ssmctl --force or StreamOptions::overwrite replaces it");
 }
 
 Output::Kind inspect_standard_output()

@@ -20,5 +20,6 @@ void check_seeking(Subject& subject);
 void check_commands(Subject& subject);
 void check_closing(Subject& subject);
 void check_sync(Subject& subject);
+void check_device_clock(Subject& subject);
 
 } // namespace ssm::harness

@@ -247,6 +247,29 @@ void check_closing(Subject& subject)
     }
 }
 
+void check_device_clock(Subject& subject)
+{
+    if (!(subject.role == Role::source ? subject.info.capture : subject.info.playback) ||
+        subject.role == Role::filter)
+        return;
+    // Long enough to tell a crystal's error from the steps of a coarse pointer.
+    constexpr Duration length = 4s;
+    constexpr double most_ppm = 2625;
+    Subject longer = subject;
+    longer.duration.reset();
+    longer.hints.length = length;
+    if (subject.role == Role::target)
+        longer.hints.input = make_clip(subject.hints.input.format, length);
+    Trial trial(longer);
+    Stream& stream = trial.open();
+    stream.start();
+    trial.play_out();
+    trial.require_sound_rest();
+    const double drift = stream.statistics().drift_ppm.value_or(0);
+    require(std::abs(drift) <= most_ppm,
+            "it runs at least {:.0f} ppm off the rate that it was opened with", std::abs(drift));
+}
+
 void check_sync(Subject& subject)
 {
     const Protocol& offer = subject.offer;

@@ -23,6 +23,7 @@ constexpr std::array all_checks{
     Check{"commands", check_commands},
     Check{"closing", check_closing},
     Check{"sync", check_sync},
+    Check{"clock", check_device_clock},
 };
 
 std::ptrdiff_t open_descriptors()

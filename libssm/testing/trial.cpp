@@ -129,8 +129,10 @@ void Trial::play_out()
 void Trial::require_sound_rest()
 {
     require(streams_.front().wait_for(patience()), "it does not come to rest");
-    for (const Event& error : bench.events(EventType::error))
-        throw Broken(error.message);
+    for (const EventType type : {EventType::error, EventType::device_lost}) {
+        for (const Event& event : bench.events(type))
+            throw Broken(event.message);
+    }
     for (const Stream& stream : streams_) {
         for (const PoolUse& pool : stream.statistics().pools)
             require(pool.in_use == 0, "{} buffers did not come back", pool.in_use);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "conformance.h"
 
+#include <gmock/gmock.h>
+
 namespace ssm::test {
 
 TEST(Conformance, Sim)
@@ -21,6 +23,18 @@ TEST(Sim, TwoXrunsAtOnceAreOne)
     stream.send_message(Role::target, "xrun");
     stream.wait();
     EXPECT_EQ(stream.statistics().underruns, 1U);
+}
+
+TEST(Conformance, CatchesACardThatIsOffItsRateOrGetsLost)
+{
+    const auto failures_with = [](const char* key, const char* value) {
+        return check_target({"sim:", {{"rate", "8000"}, {key, value}}},
+                            {.input = make_clip({.rate = 8000})});
+    };
+    EXPECT_THAT(failures_with("ppm", "-80000"),
+                testing::Contains(testing::StartsWith("clock: it runs")));
+    EXPECT_THAT(failures_with("faults", "unplug@100ms+100ms"),
+                testing::Contains(testing::StartsWith("playing: ")));
 }
 
 } // namespace ssm::test

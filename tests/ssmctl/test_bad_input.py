@@ -26,6 +26,11 @@ import pytest
     (("stream", "in.wav", "--to", "-", "--json"), "standard output"),
     (("stream", "in.wav", "--to", "o.wav", "--report", "in.wav", "--force"), "overwrite in.wav"),
     (("stream", "in.wav", "--to", "o.wav", "--plot", "o.wav"), "two things"),
+    (("play", "in.wav", "--to", "sim:ppm=200"), "ppm= is a key"),
+    (("play", "in.wav", "--to", "sim:a,offset=12ms"), "offset= is a key"),
+    (("play", "in.wav", "--to", "sim:", "--plot", "sync.PNG"), "SVG"),
+    (("play", "show.toml"), "ssmctl run show.toml"),
+    (("play", "in.wav", "in.wav"), "playlist"),
     (("play", "in.wav", "--rate", "5"), "0.25 to 4"),
     (("play", "in.wav", "--rate", "nan"), "0.25 to 4"),
     (("play", "in.wav", "--on-loss", "panic"), "continue"),
@@ -93,3 +98,7 @@ def test_a_full_disk_is_an_error_that_the_report_has_too(ssmctl):
     done = ssmctl.run("stream", "tone:", "--to", "/dev/full", "--json")
     assert done.returncode == 1 and b"No space left" in done.stderr
     assert "No space left" in json.loads(done.stdout)["error"]
+
+
+def test_a_handler_without_its_colon_is_pointed_out(ssmctl):
+    assert "write sim:" in ssmctl.refuses(1, "play", "tone:", "--to", "sim")

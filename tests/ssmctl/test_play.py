@@ -88,3 +88,9 @@ def test_skew_is_never_claimed_tighter_than_the_shared_clock(ssmctl, port):  # n
     assert card["source_parameters"]["clock_error"] == "16s"
     summary = receiver.communicate(timeout=60)[1]
     assert told in summary and b"skew unknown" in summary
+
+
+def test_the_summary_tells_of_a_card_that_never_came_back(ssmctl):
+    done = ssmctl.ok("play", "tone:", "--duration", "3s", "--to", "sim:a", "faults=unplug@1s+10s",
+                     "--clock", "manual")
+    assert b"sim:a: its device was lost 1 time," in done.stderr

@@ -112,7 +112,7 @@ def test_the_report_may_not_replace_the_setup(ssmctl):
 def test_cues_at_both_ends_fire_and_one_past_the_end_is_pointed_out(ssmctl):
     done = run(ssmctl, SHOW + "".join(f"[[cue]]\nat = {time}\n" for time in (2, 0, 3, 0.3)))
     assert [cue["time_s"] for cue in lines_of(done.stdout)] == [0, 0.3, 2]
-    assert b"warning: show.toml:12: at: the master ends" in done.stderr
+    assert b"warning: show.toml:12: at: the group ends" in done.stderr
 
 
 def test_cues_keep_out_of_a_report_on_standard_output(ssmctl):

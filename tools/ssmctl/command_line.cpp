@@ -41,15 +41,19 @@ public:
         else if (main_.empty())
             begin(main_, word);
         else
-            wrong_usage(
-                "'{}' is neither an option nor a key=value word; each {} needs a {} before it",
-                word, records_ ? "source" : "target", records_ ? "--from" : "--to");
+            wrong_usage("'{}' is neither an option nor a key=value word; {}", word,
+                        records_ ? "each source needs a --from before it"
+                                 : "each target needs a --to before it, and several sources need a "
+                                   "playlist or a setup file");
     }
 
     void finish()
     {
         if (main_.empty())
             wrong_usage("{} needs a {}", command_, records_ ? "target" : "source");
+        if (const std::string& first = main_.front().location;
+            !records_ && first.find(':') == first.npos && lower_case(first).ends_with(".toml"))
+            wrong_usage("{0} is a setup file; write ssmctl run {0}", first);
         if (plan_.sources.empty())
             plan_.sources.emplace_back(default_card);
         if (plan_.targets.empty() && command_ != "play")
@@ -338,6 +342,10 @@ std::optional<Invocation> parse_command_line(int argc, const char* const* argv)
     invocation.command = command.get_name();
     if (command.get_option_no_throw("--via") != nullptr)
         read_endpoints(command, invocation);
+    for (const char* extension : {".png", ".jpg", ".jpeg", ".pdf"}) {
+        if (lower_case(invocation.plot).ends_with(extension))
+            wrong_usage("--plot draws SVG; name the file .svg");
+    }
     if (invocation.interval == ssm::Duration{})
         wrong_usage("--interval cannot be 0");
     if (command.get_group() == control_heading)

@@ -77,8 +77,8 @@ void Performance::set_cue(Act& act, const CuePlan& cue)
                : cue.pauses ? act.group.pause_at(cue.time, callback)
                             : act.group.at(cue.time, callback);
     }));
-    if (const auto end = act.group.master().duration(); end && cue.time > *end)
-        warn(fmt::format("{}: the master ends before that, at {}", cue.place, clock_face(*end)));
+    if (const auto end = act.group.duration(); end && cue.time > *end)
+        warn(fmt::format("{}: the group ends before that, at {}", cue.place, clock_face(*end)));
 }
 
 void Performance::fire(const Act& act, const CuePlan& cue, const ssm::Event& event)
@@ -87,7 +87,7 @@ void Performance::fire(const Act& act, const CuePlan& cue, const ssm::Event& eve
         Json line;
         line["event"] = "cue";
         line["group"] = act.plan.name;
-        line["name"] = cue.name;
+        line["name"] = cue.name.empty() ? Json() : Json(cue.name);
         line["time_s"] = to_seconds(event.time);
         line["late_us"] = to_microseconds(event.amount);
         line["paused"] = cue.pauses;

@@ -89,7 +89,7 @@ Json describe_member(const Act& act, const Member& member)
 
 Json describe_act(const Act& act)
 {
-    const auto duration = act.duration();
+    const auto duration = act.group.duration();
     Json json;
     json["name"] = act.plan.name;
     json["state"] = to_string(act.group.state());
@@ -132,6 +132,10 @@ void summarize(const Member& member, std::vector<std::string>& lines)
         warn(fmt::format("{}; {:.3f} s were lost and are silent",
                          counted(figures.overruns, "overrun"), to_seconds(figures.lost)));
     }
+    if (const auto losses = figures.counters.find("device_losses");
+        losses != figures.counters.end() && losses->second != 0)
+        warn("its device was lost " + counted(losses->second, "time") +
+             ", and the stream went on without it");
     if (figures.dropped != 0)
         warn(counted(figures.dropped, "buffer") + " dropped for being late");
     if (figures.missing != 0)
@@ -165,7 +169,7 @@ std::string progress_line(const Show& show)
         if (show.acts().size() > 1)
             line += fmt::format("{}{} ", line.empty() ? "" : "  | ", act.plan.name);
         line += clock_face(act.group.time());
-        if (const auto duration = act.duration())
+        if (const auto duration = act.group.duration())
             line += " / " + clock_face(*duration);
         if (act.group.state() == ssm::State::paused)
             line += " paused";

@@ -86,8 +86,9 @@ double parse_rate(std::string_view text)
     double rate = 0;
     if (std::from_chars(text.data(), end, rate).ptr != end ||
         !(rate >= ssm::min_playback_rate && rate <= ssm::max_playback_rate))
-        wrong_usage("the rate is '{}', but must be from {} to {}", text, ssm::min_playback_rate,
-                    ssm::max_playback_rate);
+        wrong_usage("the rate is '{}', but must be from {} to {}; it is the speed, and a sample "
+                    "rate is the key rate=",
+                    text, ssm::min_playback_rate, ssm::max_playback_rate);
     return rate;
 }
 

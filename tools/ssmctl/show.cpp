@@ -19,10 +19,8 @@ ssm::ManagerOptions manager_options(const Invocation& invocation)
 /// A typing error must not end a show.
 void refuse_past_the_end(const ssm::Group& group, ssm::Duration time, std::string_view what)
 {
-    const ssm::Stream master = group.master();
-    if (const auto duration = master.duration(); duration && time > *duration) {
-        wrong_usage("the {}, {}, is past the end of {}, which lasts {:.3f}s", what,
-                    ssm::to_string(time), master.links().front().source.handler,
+    if (const auto duration = group.duration(); duration && time > *duration) {
+        wrong_usage("the {}, {}, is past the end, which is at {:.3f}s", what, ssm::to_string(time),
                     to_seconds(*duration));
     }
 }
@@ -72,18 +70,6 @@ bool Act::is_live() const
 bool Act::is_real_time() const
 {
     return is_live() || std::any_of(members.begin(), members.end(), std::mem_fn(&Member::is_paced));
-}
-
-std::optional<ssm::Duration> Act::duration() const
-{
-    ssm::Duration longest{};
-    for (const Member& member : members) {
-        const auto own = member.stream.duration();
-        if (!own)
-            return {};
-        longest = std::max(longest, *own);
-    }
-    return longest;
 }
 
 Show::Show(const Plan& plan, const Invocation& invocation, const Listener& listener)

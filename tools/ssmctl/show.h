@@ -18,8 +18,6 @@ struct Act {
     [[nodiscard]] bool is_led_by(const Member& member) const;
     [[nodiscard]] bool is_live() const;
     [[nodiscard]] bool is_real_time() const;
-    /// Where the last of its streams will end, if all of them know.
-    [[nodiscard]] std::optional<ssm::Duration> duration() const;
 };
 
 /// All that a Plan asks for, open and ready to start. For the main thread.

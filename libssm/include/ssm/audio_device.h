@@ -14,7 +14,8 @@ struct DeviceStatus {
     /// Playback: frames written and not yet heard. Capture: frames picked up and not yet read.
     /// The device's latency is included. It may lag the truth but should not run ahead of it.
     std::int64_t delay = 0;
-    /// Context::now(), taken right after `delay` was read.
+    /// Context::now(), taken right after `delay` was read. If it is left out, or cannot be true,
+    /// the manager takes its own.
     TimePoint instant{};
 };
 

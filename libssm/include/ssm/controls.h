@@ -7,6 +7,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 namespace ssm {
@@ -76,9 +77,13 @@ public:
     void set_rate(double rate);
     [[nodiscard]] double rate() const;
 
-    /// What is heard or seen now; for a group, by its master. Only a seek takes it back.
+    /// What is heard or seen now. Only a seek takes it back. A group's is its master's, and past
+    /// the known end of that, the time of the member that lasts longest plus its offset.
     [[nodiscard]] Duration time() const;
-    /// The clock that it runs on, whose position is time().
+    /// Where time() will end; empty if that is unknown.
+    [[nodiscard]] std::optional<Duration> duration() const;
+    /// The clock that it runs on, whose position is time(). A group's is its master's, and ends
+    /// with that.
     [[nodiscard]] MediaClock clock() const;
 
     // Cues, in any state. Each raises `cue` whenever its time is played, so again after a seek

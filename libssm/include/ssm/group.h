@@ -45,6 +45,7 @@ public:
 
     /// Makes all members slaves of the group that leads as `name`. From now on they start, pause,
     /// seek and stop as it does, joining at its position; if it ends or dies, they keep its pace.
+    /// A pause, seek or stop of their own holds until the leader next does one of those.
     /// Throws timeout if it does not appear within `timeout`, unsupported for a live source, and
     /// invalid_state on manual time, unless stopped, or if the group follows or leads already.
     void follow(std::string_view name, Duration timeout = std::chrono::seconds(10));

@@ -43,9 +43,6 @@ public:
     /// The location of its target, or what that endpoint's `name=` says.
     [[nodiscard]] std::string name() const;
 
-    /// Where it will end; empty if that is unknown.
-    [[nodiscard]] std::optional<Duration> duration() const;
-
     /// Each hop from the source to the target, inserted conversions included.
     [[nodiscard]] std::vector<Link> links() const;
 

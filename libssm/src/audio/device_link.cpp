@@ -107,9 +107,14 @@ std::optional<DeviceLink::Sight> DeviceLink::look(std::int64_t moved)
 {
     std::optional<Sight> sight;
     const auto look = [&](AudioDevice& device) {
-        const DeviceStatus status = device.status();
+        const TimePoint asked = stage_.now();
+        DeviceStatus status = device.status();
         if (status.interrupted)
             return;
+        if (const TimePoint now = stage_.now(); status.instant == TimePoint{} ||
+                                                status.instant > now ||
+                                                status.instant < asked - patience)
+            status.instant = now;
         const auto available =
             static_cast<std::int64_t>(std::min<std::size_t>(status.available, setup_.capacity));
         const std::int64_t pointer = moved + available - (plays_ ? setup_.capacity : 0);

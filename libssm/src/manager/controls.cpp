@@ -52,8 +52,10 @@ Pipelines startable(const Pipelines& pipelines, std::string_view call)
 
 void start_all(Core& core, Core::Lock& lock, const Pipelines& pipelines)
 {
-    for (Pipeline* pipeline : pipelines)
-        pipeline->preroll(false);
+    for (Pipeline* pipeline : pipelines) {
+        if (pipeline->state() != State::ended)
+            pipeline->preroll(false);
+    }
     core.wait_until(lock, TimePoint::max(), [&] {
         const Pipelines waiting = in_state(pipelines, {State::prerolling});
         return !in_state(pipelines, {State::failed}).empty() ||
@@ -94,17 +96,37 @@ void refuse_live(const Pipelines& pipelines, std::string_view what)
     }
 }
 
-Duration seek_target(Branch& reference, Duration offset, SeekOrigin origin, TimePoint now)
+Duration seek_target(const Controls::Impl& controls, Duration offset, SeekOrigin origin)
 {
-    const Pipeline& pipeline = reference.pipeline;
-    const auto duration = pipeline.duration();
+    const auto duration = controls.duration();
     if (origin == SeekOrigin::end && !duration)
-        fail(ErrorCode::unsupported, "{}: its end is not known", pipeline.label());
+        fail(ErrorCode::unsupported, "{}: its end is not known",
+             controls.player_of(max_time).pipeline.label());
     const Duration base = origin == SeekOrigin::start     ? Duration{}
-                          : origin == SeekOrigin::current ? reference.time(now)
+                          : origin == SeekOrigin::current ? controls.time()
                                                           : *duration;
     return std::clamp(base + std::clamp(offset, -max_time, max_time), Duration{},
                       duration.value_or(max_time));
+}
+
+bool has_ended_by(Pipeline& pipeline, Duration time)
+{
+    const std::vector<Duration> times = times_for(pipeline, time);
+    return *std::min_element(times.begin(), times.end()) == pipeline.duration();
+}
+
+/// After a move past the master's end. A member that was started at its own end would draw the
+/// others back to there.
+void end_those_passed(const Controls::Impl& controls, Duration time)
+{
+    const Branch& player = controls.player_of(time);
+    if (&player == &controls.reference())
+        return;
+    for (Pipeline* pipeline : controls.open_pipelines()) {
+        if (pipeline != &player.pipeline &&
+            has_ended_by(*pipeline, time + controls.reference().offset))
+            pipeline->end_here();
+    }
 }
 
 /// The nearest place to `target` at which a stopped stream can stand.
@@ -128,7 +150,11 @@ Duration seek_all(const Controls::Impl& controls, Core::Lock& lock, Duration off
         if (const std::string* const handler = pipeline->graph().unseekable())
             fail(ErrorCode::unsupported, "{}: it cannot seek", *handler);
     }
-    const Duration wanted = seek_target(reference, offset, origin, core.now());
+    Duration wanted = seek_target(controls, offset, origin);
+    // Those that share the master's source cannot play without it.
+    if (!has_ended_by(reference.pipeline, wanted + reference.offset))
+        wanted = std::min(wanted, reference.pipeline.duration().value_or(wanted));
+    Branch& player = controls.player_of(wanted);
 
     Pipelines running = in_state(pipelines, {State::running});
     Pipelines prerolled;
@@ -143,32 +169,22 @@ Duration seek_all(const Controls::Impl& controls, Core::Lock& lock, Duration off
     }
 
     discard_all(pipelines, core.time(), false);
-    const Duration target = seek_point(reference, wanted);
+    const Duration shift = controls.shift_of(player);
+    // One that has yet to begin has no say in where the group stands.
+    const Duration target = wanted < shift ? wanted : seek_point(player, wanted - shift) + shift;
     for (Pipeline* pipeline : pipelines)
         pipeline->seek(times_for(*pipeline, target + reference.offset));
-    for (Pipeline* pipeline : paused)
+    end_those_passed(controls, target);
+
+    for (Pipeline* pipeline : in_state(paused, {State::stopped}))
         pipeline->set_paused();
-    for (Pipeline* pipeline : prerolled)
+    for (Pipeline* pipeline : in_state(prerolled, {State::stopped}))
         pipeline->preroll(false);
     start_all(core, lock, running);
     return target;
 }
 
 } // namespace
-
-Branch& Controls::Impl::reference() const
-{
-    if (branches.front()->pipeline.closed)
-        fail(ErrorCode::invalid_state, "'{}' is closed", branches.front()->route.name);
-    return *branches.front();
-}
-
-std::vector<Pipeline*> Controls::Impl::open_pipelines() const
-{
-    Pipelines open = pipelines;
-    std::erase_if(open, [](const Pipeline* pipeline) { return pipeline->closed; });
-    return open;
-}
 
 void Controls::preroll()
 {
@@ -223,7 +239,7 @@ void Controls::discard_until(Duration time)
     const Pipelines pipelines = controls->open_pipelines();
     refuse_live(pipelines, "skip ahead");
     Branch& reference = controls->reference();
-    if (time <= reference.time(controls->core->now()))
+    if (time <= controls->time())
         return;
     const Duration until = std::min(time, max_time) + reference.offset;
     while_paused(*controls->core, change.lock, pipelines, [&] {
@@ -236,6 +252,7 @@ void Controls::discard_until(Duration time)
             if (was_still)
                 pipeline->set_paused();
         }
+        end_those_passed(*controls, until - reference.offset);
     });
 }
 
@@ -278,7 +295,7 @@ Duration Controls::step()
         pipeline->skip_to(times_for(*pipeline, *next + branch.offset));
         pipeline->set_paused();
     }
-    return controls->reference().time(core.now());
+    return controls->time();
 }
 
 void Controls::set_rate(double rate)
@@ -339,7 +356,13 @@ Duration Controls::seek(Bytes offset, SeekOrigin origin)
 Duration Controls::time() const
 {
     const auto lock = impl_->core->lock();
-    return impl_->reference().time(impl_->core->now());
+    return impl_->time();
+}
+
+std::optional<Duration> Controls::duration() const
+{
+    const auto lock = impl_->core->lock();
+    return impl_->duration();
 }
 
 State Controls::state() const

@@ -8,9 +8,10 @@ namespace {
 /// Holds every branch at its time, and has them paused when that is reached.
 class PauseCue final : public CallbackAlarm {
 public:
-    PauseCue(const Controls::Impl& controls, Duration at, std::weak_ptr<Listener> listener)
+    PauseCue(const Controls::Impl& controls, const Branch& player, Duration at,
+             std::weak_ptr<Listener> listener)
         : CallbackAlarm(Kind::cue, at, controls.core->dispatcher(), std::move(listener)),
-          reference_(controls.reference())
+          reference_(player)
     {
         for (Pipeline* pipeline : controls.pipelines)
             pipelines_.push_back(pipeline->shared_from_this());
@@ -57,21 +58,31 @@ private:
     std::vector<std::shared_ptr<Pipeline>> pipelines_;
 };
 
-/// With the lock.
-Subscription add_cue(const Controls::Impl& controls, const std::shared_ptr<Listener>& listener,
-                     const std::shared_ptr<CallbackAlarm>& cue, std::function<void()> undo = {})
+void require_time_cues(const Branch& branch)
 {
-    Branch& branch = controls.reference();
     for (const Link& link : branch.path().links) {
         if (!link.agreed.time_cues)
             fail(ErrorCode::unsupported, "{}: its protocol has no time cues", branch.route.name);
     }
-    bounded(cue->time);
-    bounded(cue->period);
-    cue->stream = branch.route.name;
+}
+
+/// With the lock: readies a cue whose time is `branch`'s own, and gives the clock to add it to.
+std::shared_ptr<ManagedClock> clock_for(const Controls::Impl& controls, Branch& branch,
+                                        CallbackAlarm& cue)
+{
+    require_time_cues(branch);
+    cue.stream = branch.route.name;
+    cue.shift = controls.shift_of(branch);
     // The clock may be new, and have no deadline yet.
     branch.pipeline.ring();
-    return subscribe({controls.core, branch.clock(controls.core->now())}, listener, cue,
+    return branch.clock(controls.core->now());
+}
+
+Subscription add_cue(const Controls::Impl& controls, Branch& branch,
+                     const std::shared_ptr<Listener>& listener,
+                     const std::shared_ptr<CallbackAlarm>& cue, std::function<void()> undo = {})
+{
+    return subscribe({controls.core, clock_for(controls, branch, *cue)}, listener, cue,
                      std::move(undo));
 }
 
@@ -89,29 +100,45 @@ Subscription Controls::at(Duration time, EventCallback callback)
 {
     const auto listener = make_listener(std::move(callback));
     const auto lock = impl_->core->lock();
-    return add_cue(*impl_, listener,
-                   std::make_shared<CallbackAlarm>(Alarm::Kind::cue, time,
+    Branch& player = impl_->player_of(bounded(time));
+    return add_cue(*impl_, player, listener,
+                   std::make_shared<CallbackAlarm>(Alarm::Kind::cue, time - impl_->shift_of(player),
                                                    impl_->core->dispatcher(), listener));
 }
 
 Subscription Controls::every(Duration period, EventCallback callback)
 {
     const auto listener = make_listener(std::move(callback));
-    if (period < std::chrono::milliseconds(1))
+    if (bounded(period) < std::chrono::milliseconds(1))
         fail(ErrorCode::invalid_argument, "a cue cannot recur more often than every 1ms");
-    const auto cue = std::make_shared<CallbackAlarm>(Alarm::Kind::cue, Duration{},
-                                                     impl_->core->dispatcher(), listener);
-    cue->period = period;
+    const auto recurring = [&](Duration after) {
+        auto cue = std::make_shared<CallbackAlarm>(Alarm::Kind::cue, after,
+                                                   impl_->core->dispatcher(), listener);
+        cue->period = period;
+        return cue;
+    };
     const auto lock = impl_->core->lock();
-    return add_cue(*impl_, listener, cue);
+    Branch& first = impl_->reference();
+    Branch* const next = impl_->successor();
+    if (next == nullptr)
+        return add_cue(*impl_, first, listener, recurring({}));
+    const auto later =
+        recurring(*first.pipeline.duration() / period * period - impl_->shift_of(*next));
+    require_time_cues(first);
+    const auto clock = clock_for(*impl_, *next, *later);
+    clock->add(*later);
+    return add_cue(*impl_, first, listener, recurring({}),
+                   [clock, later] { clock->remove(*later); });
 }
 
 Subscription Controls::pause_at(Duration time, EventCallback callback)
 {
     const auto listener = make_listener(std::move(callback));
     const auto lock = impl_->core->lock();
-    const auto cue = std::make_shared<PauseCue>(*impl_, time, listener);
-    return add_cue(*impl_, listener, cue, [cue] { cue->lift(); });
+    Branch& player = impl_->player_of(bounded(time));
+    const auto cue =
+        std::make_shared<PauseCue>(*impl_, player, time - impl_->shift_of(player), listener);
+    return add_cue(*impl_, player, listener, cue, [cue] { cue->lift(); });
 }
 
 Subscription Stream::on_data(std::span<const std::byte> pattern, EventCallback callback)

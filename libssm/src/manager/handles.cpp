@@ -138,12 +138,6 @@ std::string Stream::name() const
     return impl()->branches.front()->route.name;
 }
 
-std::optional<Duration> Stream::duration() const
-{
-    const auto lock = impl()->core->lock();
-    return impl()->reference().pipeline.duration();
-}
-
 std::vector<Link> Stream::links() const
 {
     const auto lock = impl()->core->lock();

@@ -33,8 +33,20 @@ struct Controls::Impl {
 
     /// With the lock. Throws invalid_state if that stream is closed.
     [[nodiscard]] Branch& reference() const;
-    /// With the lock.
+    // With the lock, like that:
+
     [[nodiscard]] std::vector<Pipeline*> open_pipelines() const;
+    /// The member whose time counts past the known end of the reference; null if none lasts longer.
+    [[nodiscard]] Branch* successor() const;
+    /// The one of those two that plays `time`.
+    [[nodiscard]] Branch& player_of(Duration time) const;
+    /// What has to be added to a member's time to give the reference's.
+    [[nodiscard]] Duration shift_of(const Branch& member) const
+    {
+        return member.offset - reference().offset;
+    }
+    [[nodiscard]] Duration time() const;
+    [[nodiscard]] std::optional<Duration> duration() const;
 };
 
 struct Subscription::Impl {

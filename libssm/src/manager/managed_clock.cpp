@@ -30,6 +30,7 @@ bool CallbackAlarm::raise(const Event& event)
         return true;
     Event named = event;
     named.stream = stream;
+    named.time += shift;
     const bool recurs = period.count() != 0 || kind == Kind::observer;
     const bool taken = dispatcher_.post(listener_, named, recurs);
     if (!std::exchange(overflowed_, !taken) && !taken) {

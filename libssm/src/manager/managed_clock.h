@@ -44,6 +44,8 @@ public:
     bool raise(const Event& event) override;
 
     std::string stream;
+    /// Added to each event's time.
+    Duration shift{};
     /// For an observer.
     std::optional<EventType> only;
 

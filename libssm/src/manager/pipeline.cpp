@@ -253,6 +253,17 @@ void Pipeline::seek(const std::vector<Duration>& times)
     locate(times);
 }
 
+void Pipeline::end_here()
+{
+    if (state_ == State::ended || state_ == State::failed)
+        return;
+    if (primed_)
+        discard(false);
+    for (Branch& branch : branches_)
+        branch.announce_end(resources_.time.now());
+    enter(State::ended);
+}
+
 void Pipeline::skip_to(const std::vector<Duration>& times)
 {
     const Hold hold(graph_->nodes(), timeout());

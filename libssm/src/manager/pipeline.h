@@ -55,6 +55,8 @@ public:
 
     /// Stopped, and with a time for each branch.
     void seek(const std::vector<Duration>& times);
+    /// Standing at its end: takes it to have played up to there. Does nothing once it has failed.
+    void end_here();
     /// Prerolling or paused, and with a time for each branch: drops what lies before.
     void skip_to(const std::vector<Duration>& times);
     /// Pauses one that has not been released. If `show`, video shows the frame that it stands at.

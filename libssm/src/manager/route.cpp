@@ -52,6 +52,18 @@ std::pair<Options, Options> share_out(const HandlerInfo& info, const Options& wo
     return shares;
 }
 
+/// As in `sim:ppm=200`, which a handler whose address is only a name would take in silence.
+void refuse_keys_in(std::string_view address, const HandlerInfo& info, Role role)
+{
+    std::set<std::string> keys = manager_keys(role);
+    for (const OptionInfo& option : info.options)
+        keys.insert(option.key);
+    for (const std::string& key : keys) {
+        if (address.starts_with(key + "=") || address.find("," + key + "=") != address.npos)
+            fail(ErrorCode::invalid_argument, "{}= is a key, and goes in a word of its own", key);
+    }
+}
+
 void keep_variant(HandlerInfo& info, const Options& words)
 {
     const auto variant = words.integer("variant", 0, UINT32_MAX).value_or(0);
@@ -156,6 +168,12 @@ Opener::Location Opener::resolve(const std::string& location, Role role) const
     if (location.starts_with(file_prefix))
         return path(address);
     std::error_code ignored;
+    if (colon == std::string::npos && resources_.registry.knows(handler) &&
+        !std::filesystem::exists(location, ignored)) {
+        fail(ErrorCode::not_found,
+             "{0}: no such file; for the handler write {0}:, and for a new file file:{0}",
+             location);
+    }
     if (colon == std::string::npos || !is_handler_name(handler) ||
         std::filesystem::exists(location, ignored))
         return path(location);
@@ -185,6 +203,9 @@ Opener::Choice Opener::choose(const Endpoint& endpoint, const Location& location
                  to_string(role));
         if (role != Role::target && !endpoint.via.empty())
             fail(ErrorCode::invalid_argument, "filters go in front of a target");
+        if (std::error_code ignored;
+            !location.is_path && !std::filesystem::exists(location.address, ignored))
+            refuse_keys_in(location.address, choice.info, role);
         std::tie(choice.request.options, choice.managers) =
             share_out(choice.info, endpoint.options, role);
         keep_variant(choice.info, choice.managers);

@@ -82,6 +82,8 @@ private:
     void obey(const Beat& beat, TimePoint now);
     void place(Duration time, TimePoint now);
     void lose_leader(const Error& cause, TimePoint now);
+    /// Whose state followers go by: the master, or once that has ended, one that has more to play.
+    [[nodiscard]] Branch& pacer() const;
     [[nodiscard]] Beat own_beat(TimePoint now) const;
     void tell_followers(TimePoint now);
     [[nodiscard]] Duration lead_time() const;

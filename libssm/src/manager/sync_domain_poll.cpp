@@ -74,7 +74,8 @@ Reading SyncDomain::settle(const Reading& plan, const std::vector<Pipeline*>& st
 {
     if (conductor_ && beat_.state == State::running)
         return beat_.reading;
-    if (std::count(starting.begin(), starting.end(), &master_->pipeline) != 0) {
+    if (master_->pipeline.state() == State::ended ||
+        std::count(starting.begin(), starting.end(), &master_->pipeline) != 0) {
         last_plan_ = plan;
         has_restarted_ = true;
     }
@@ -163,18 +164,32 @@ void SyncDomain::lose_leader(const Error& cause, TimePoint now)
     }
 }
 
+Branch& SyncDomain::pacer() const
+{
+    Branch* best = master_;
+    if (master_->pipeline.state() != State::ended)
+        return *best;
+    for (Branch* branch : branches()) {
+        if (branch->end().real_time() && branch->pipeline.state() != State::ended &&
+            !best->pipeline.moves())
+            best = branch;
+    }
+    return *best;
+}
+
 Beat SyncDomain::own_beat(TimePoint now) const
 {
-    const State state = master_->pipeline.state();
+    Branch& pacer = this->pacer();
+    const State state = pacer.pipeline.state();
     if (state == State::stopped || state == State::failed)
         return {};
     const auto reading = read_reading(group_->block().reading);
     // A master that has ended leaves its reading running, for those with more to play.
-    if ((master_->pipeline.moves() || state == State::ended) && last_plan_) {
+    if ((pacer.pipeline.moves() || state == State::ended) && last_plan_) {
         const Reading line = reading && reading->running() ? *reading : *last_plan_;
         return {State::running, last_plan_->time, {line.time, line.instant, rate}};
     }
-    return {State::paused, master_->time(now) + lag(*master_)};
+    return {State::paused, pacer.time(now) + lag(pacer)};
 }
 
 void SyncDomain::tell_followers(TimePoint now)

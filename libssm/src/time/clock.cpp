@@ -250,8 +250,9 @@ void Clock::dequeue(Alarm& alarm) noexcept
 
 void Clock::enqueue_next_multiple(Alarm& alarm, Duration from)
 {
-    const auto multiple = std::max<Duration::rep>((from + alarm.period - tick) / alarm.period, 1);
-    enqueue(alarm, by_position_, multiple * alarm.period);
+    const auto multiple =
+        std::max<Duration::rep>((from - alarm.time + alarm.period - tick) / alarm.period, 1);
+    enqueue(alarm, by_position_, alarm.time + multiple * alarm.period);
 }
 
 void Clock::cancel_timers()

@@ -19,7 +19,7 @@ public:
     enum class Kind {
         time,     ///< Once, at a time.
         position, ///< Once, at a position.
-        cue,      ///< Whenever a position is passed; with a period, each multiple of that.
+        cue,      ///< Whenever a position is passed; with a period, each period after it.
         start,    ///< `time` before the clock moves, at each start.
         observer,
     };

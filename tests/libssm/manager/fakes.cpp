@@ -173,7 +173,7 @@ public:
         return {.interrupted = queued < 0,
                 .available = static_cast<std::size_t>(capacity - queued),
                 .delay = std::exchange(script_.false_delay, {}).value_or(queued + latency),
-                .instant = context_.now()};
+                .instant = script_.false_instant.value_or(context_.now())};
     }
     std::span<std::byte> acquire(std::size_t frames) override
     {

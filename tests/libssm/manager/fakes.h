@@ -44,6 +44,8 @@ struct ProbeScript {
 /// `tape:` is a card of 8000 Hz with 100 ms of buffer and 20 ms of latency.
 struct TapeScript {
     bool frozen = false;
+    /// What it gives as the instant of each status.
+    std::optional<TimePoint> false_instant{};
     std::optional<std::int64_t> false_delay{};
     /// Every frame that has been heard, up to the last stop.
     std::vector<std::int32_t> heard{};

@@ -45,6 +45,16 @@ protected:
     TapeScript& tape = tapes[""];
 };
 
+TEST_P(Playback, AnInstantThatIsLeftOutOrFromAnotherClockIsReplaced)
+{
+    for (const TimePoint instant : {TimePoint{}, TimePoint(1000h)}) {
+        count.frames = 16000;
+        tape = {.false_instant = instant};
+        ASSERT_TRUE(start().wait_for(3s));
+        EXPECT_EQ(tape.sound(), run_of(1, 16000));
+    }
+}
+
 TEST_P(Playback, EveryFrameIsHeardUnchangedBeforeTheEndIsReported)
 {
     for (const int frames : {1, 79, 80, 81, 799, 800, 801, 8000}) {

@@ -136,6 +136,11 @@ TEST_F(Coincidences, ACuePointKeepsItsPlaceWhenTheStreamSkipsAhead)
 TEST_F(Coincidences, APausingCueThatTheMasterNeverReachesHoldsNobodyUp)
 {
     counts["long"].frames = 40000;
+    // It ends without warning, so the cue is taken to be the master's.
+    counts["short"].frames.reset();
+    counts["short"].before_fill = [](WritableBuffer& buffer, Context&) {
+        return buffer.time >= 1s ? std::optional(FillResult::end) : std::nullopt;
+    };
     Stream master = manager.create_stream("count:short", paced("master"));
     Stream slave = manager.create_stream("count:long", paced("slave"));
     Group group = manager.enable_sync(master, {slave});

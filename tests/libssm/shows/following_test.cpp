@@ -62,6 +62,23 @@ TEST_F(Following, StartsPausesSeeksAndStopsWithItsLeader)
     EXPECT_TRUE(follower.wait_for(30s));
 }
 
+TEST_F(Following, GoesOnWithALeaderWhoseMasterHasEnded)
+{
+    const Endpoint paced("discard:", {{"paced", "true"}});
+    leader = manager.enable_sync(manager.create_stream("saw:", paced, {.end = 50ms}),
+                                 {manager.create_stream("saw:", paced)});
+    leader.lead(name);
+    follower.follow(name);
+    leader.start();
+    ASSERT_TRUE(eventually([&] { return leader.master().state() == State::ended; }));
+    leader.pause();
+    EXPECT_TRUE(eventually([&] { return follower.state() == State::paused; }));
+    leader.seek(100s);
+    leader.start();
+    EXPECT_TRUE(runs_behind_by(30ms));
+    EXPECT_GT(follower.time(), 99s);
+}
+
 TEST_F(Following, JoinsLateAtTheLeadersPosition)
 {
     leader.seek(1h);

@@ -10,14 +10,21 @@ namespace {
 
 class RandomShow : public Theatre {
 protected:
-    explicit RandomShow(Time kind = manual) : Theatre(kind)
+    /// The group's time goes on with a `long_slave`, since the film's end is then known.
+    explicit RandomShow(Time kind = manual, bool long_slave = false) : Theatre(kind)
     {
+        StreamOptions options;
+        if (long_slave) {
+            counts[""].frames = 40000;
+            options.end = 4s;
+        }
         screen.consume = [](const Buffer& buffer, Context&) {
             EXPECT_EQ(*reinterpret_cast<const std::int32_t*>(buffer.data.data()),
                       buffer.time / 40ms);
             return ConsumeResult::done;
         };
-        streams = manager.create_streams("film:", {"tape:", paced("picture", {{"track", "2"}})});
+        streams =
+            manager.create_streams("film:", {"tape:", paced("picture", {{"track", "2"}})}, options);
         streams.push_back(manager.create_stream(
             "count:", {"sim:", {{"faults", "unplug@1s+3s,freeze@9s+4s,suspend@20s+2s"}}}));
         group = manager.enable_sync(streams[0], {streams[2]});
@@ -81,6 +88,21 @@ TEST_F(RandomShow, EachCallReturnsAndAfterwardsItPlaysWhole)
     group->wait();
     EXPECT_EQ(tapes[""].sound(), run_of(1, 32000));
     EXPECT_EQ(screen.samples, run_of(0, 99));
+}
+
+class RandomShowWithALongSlave : public RandomShow {
+protected:
+    RandomShowWithALongSlave() : RandomShow(manual, true) {}
+};
+
+TEST_F(RandomShowWithALongSlave, EachCallReturnsAndAfterwardsItPlaysWhole)
+{
+    make_calls(4, 4000);
+    rewind_with_all_buffers_back();
+    group->start();
+    group->wait();
+    EXPECT_EQ(tapes[""].sound(), run_of(1, 32000));
+    EXPECT_EQ(group->time(), 5s);
 }
 
 class RandomShowOnThreads : public RandomShow {
