@@ -21,7 +21,7 @@ TEST(Merge, ASourceWhoseStreamCouldNotBeMadeLeavesRoomForAnother)
     Bench bench;
     const Clip clip = make_clip({.rate = 8000});
     Stream input = bench.manager().create_stream(Bench::source(clip), "merge:again");
-    EXPECT_THROW(bench.manager().create_stream("merge:again", "discard:wrong"), Error);
+    EXPECT_THROW(bench.manager().create_stream("merge:again", "discard:wrong").close(), Error);
     Stream output = bench.manager().create_stream("merge:again", Bench::target(merged));
     input.start();
     output.start();

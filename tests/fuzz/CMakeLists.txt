@@ -9,7 +9,8 @@ function(ssm_add_fuzzer name)
   else()
     add_library(ssm-fuzz-${name} OBJECT EXCLUDE_FROM_ALL ${ARG_SOURCES})
   endif()
-  target_include_directories(ssm-fuzz-${name} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_include_directories(ssm-fuzz-${name} PRIVATE
+    ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/handlers)
   target_link_libraries(ssm-fuzz-${name} PRIVATE fmt::fmt ${ARG_LIBRARIES})
 endfunction()
 

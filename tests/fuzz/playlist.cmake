@@ -2,4 +2,3 @@ ssm_add_fuzzer(playlist
   SOURCES playlist.cpp
     ${PROJECT_SOURCE_DIR}/handlers/playlist/m3u.cpp ${PROJECT_SOURCE_DIR}/handlers/playlist/script.cpp
   LIBRARIES ssm::ssm)
-target_include_directories(ssm-fuzz-playlist PRIVATE ${PROJECT_SOURCE_DIR}/handlers)

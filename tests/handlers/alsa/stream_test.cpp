@@ -91,7 +91,8 @@ TEST_F(AlsaStream, ACardOnTheSystemsTimeIsRefusedManualTime)
                  [&] { return manager.create_stream("tape:", "alsa:a"); });
     expect_error(ErrorCode::unsupported, {"manual time"},
                  [&] { return manager.create_stream("alsa:a", "tape:"); });
-    EXPECT_NO_THROW(Manager({.provider = Provider::embedded}).create_stream("tone:", "alsa:a"));
+    EXPECT_NO_THROW(
+        Manager({.provider = Provider::embedded}).create_stream("tone:", "alsa:a").close());
 }
 
 TEST_F(AlsaStream, PlaysBitForBit)
