@@ -33,7 +33,7 @@ struct Controls::Impl {
 
     /// With the lock. Throws invalid_state if that stream is closed.
     [[nodiscard]] Branch& reference() const;
-    // With the lock, like that:
+    // These need the lock too.
 
     [[nodiscard]] std::vector<Pipeline*> open_pipelines() const;
     /// The member whose time counts past the known end of the reference; null if none lasts longer.
