@@ -44,6 +44,12 @@ Result checked(Result result, std::string_view action)
     return result;
 }
 
+/// An eventfd that never blocks.
+inline Descriptor make_bell()
+{
+    return Descriptor(checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "cannot make an eventfd"));
+}
+
 /// Whether a read or write would return at once, be it with an error.
 inline bool is_ready(int fd, short events, int timeout_ms = 0) noexcept
 {
@@ -54,10 +60,6 @@ inline bool is_ready(int fd, short events, int timeout_ms = 0) noexcept
 /// Lets any thread end another's wait for a descriptor. It stays raised until it is cleared.
 class Interrupt {
 public:
-    Interrupt() : event_(checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "cannot make an eventfd"))
-    {
-    }
-
     void raise() noexcept { eventfd_write(event_.get(), 1); }
     void clear() noexcept
     {
@@ -74,7 +76,7 @@ public:
     }
 
 private:
-    Descriptor event_;
+    Descriptor event_ = make_bell();
 };
 
 } // namespace ssm::file

@@ -2,8 +2,13 @@
 #include "containers.h"
 #include "ends.h"
 
+#include <bit>
+
 namespace ssm::file {
 namespace {
+
+static_assert(std::endian::native == std::endian::little,
+              "WAV and raw samples pass between files and buffers unswapped");
 
 HandlerInfo describe()
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
+#include "common/pcm_options.h"
 #include "containers.h"
 #include "ends.h"
-#include "pcm_options.h"
 #include "pcm_reader.h"
 #include "probe.h"
 

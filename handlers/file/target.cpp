@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
+#include "common/pcm_options.h"
 #include "encoder.h"
 #include "ends.h"
-#include "pcm_options.h"
 #include "pcm_writer.h"
 
 #include <fmt/format.h>

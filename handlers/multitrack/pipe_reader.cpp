@@ -4,8 +4,7 @@
 namespace ssm::ffmpeg {
 
 PipeReader::PipeReader(Medium& medium, Reader& reader, Damage& damage)
-    : medium_(medium),
-      bell_(file::checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "cannot make an eventfd")),
+    : medium_(medium), bell_(file::make_bell()),
       thread_([this, &reader, &damage] { run(reader, damage); })
 {
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "catalogue.h"
+#include "common/pcm_options.h"
 #include "common/playlist_player.h"
 #include "common/text_file.h"
 
@@ -98,17 +99,6 @@ private:
     std::vector<std::vector<std::byte>> lendable_;
 };
 
-Format wanted_format(const Options& options)
-{
-    const auto samples = options.text("format");
-    return {
-        .type = MediaType::audio,
-        .encoding = samples ? to_string(parse_sample_format(*samples)) : "",
-        .rate = static_cast<std::uint32_t>(options.integer("rate", 1, max_sample_rate).value_or(0)),
-        .channels =
-            static_cast<std::uint32_t>(options.integer("channels", 1, max_channels).value_or(0))};
-}
-
 std::unique_ptr<Source> open_playlist(const HandlerArgs& args)
 {
     // A list's files are opened inside this call.
@@ -119,7 +109,7 @@ std::unique_ptr<Source> open_playlist(const HandlerArgs& args)
 
     if (args.address.empty())
         throw Error(ErrorCode::invalid_argument, "it needs a file, as in playlist:show.playlist");
-    const Format wanted = wanted_format(args.options);
+    const Format wanted = file::pcm_options(args.options);
     const std::filesystem::path path = args.address;
     Script script = parse(text::read_file(path == "-" ? "/dev/stdin" : path, max_file_size),
                           lower_case(path.extension().string()).starts_with(".m3u"));

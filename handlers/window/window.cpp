@@ -204,8 +204,7 @@ private:
     /// The display's while an upload is ordered.
     std::vector<std::byte> frame_;
     std::exception_ptr failure_;
-    file::Descriptor idle_{
-        file::checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "cannot make an eventfd")};
+    file::Descriptor idle_ = file::make_bell();
 
     Display::Use display_;
     std::unique_ptr<View> view_;

@@ -241,18 +241,18 @@ void Controls::discard_until(Duration time)
     Branch& reference = controls->reference();
     if (time <= controls->time())
         return;
-    const Duration until = std::min(time, max_time) + reference.offset;
+    const Duration until = std::min(time, max_time);
     while_paused(*controls->core, change.lock, pipelines, [&] {
         for (Pipeline* pipeline : in_state(
                  pipelines, {State::stopped, State::prerolling, State::prerolled, State::paused})) {
             const bool was_still =
                 pipeline->state() == State::stopped || pipeline->state() == State::paused;
             pipeline->preroll(false);
-            pipeline->skip_to(times_for(*pipeline, until));
+            pipeline->skip_to(times_for(*pipeline, until + reference.offset));
             if (was_still)
                 pipeline->set_paused();
         }
-        end_those_passed(*controls, until - reference.offset);
+        end_those_passed(*controls, until);
     });
 }
 

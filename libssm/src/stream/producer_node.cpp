@@ -90,7 +90,7 @@ std::pair<std::unique_ptr<Inlet>, const Lane*> ProducerNode::connect(Node& consu
     consumer.task().uses(outlet_.pool());
     consumer.task().uses(outlet_.pool().buffers());
     for (Task* side : {&consumer.task(), &task()})
-        side->uses(*reinterpret_cast<const ssm_ring*>(lane.ring().data()));
+        side->uses(lane.cursors());
     task().uses(lane);
     task().uses(lane.sent);
     outlet_.for_each_table([&](const auto& table) { task().uses(table); });

@@ -7,7 +7,7 @@ namespace ssm {
 
 std::uint32_t Lane::in_use() const noexcept
 {
-    const auto& ring = *reinterpret_cast<const ssm_ring*>(lines.data());
+    const ssm_ring& ring = cursors();
     const std::uint32_t released = load(ring.consumer.count);
     return load(ring.producer.count) - released;
 }

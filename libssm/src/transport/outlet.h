@@ -44,6 +44,10 @@ struct Lane {
     {
         return std::as_writable_bytes(std::span(lines));
     }
+    [[nodiscard]] const ssm_ring& cursors() const noexcept
+    {
+        return *reinterpret_cast<const ssm_ring*>(lines.data());
+    }
     [[nodiscard]] std::uint32_t in_use() const noexcept;
 
     /// Both sides are in this process, so the ring needs no page of its own.

@@ -4,12 +4,7 @@
 #include <ssm/endpoint.h>
 #include <ssm/format.h>
 
-#include <bit>
-
 namespace ssm::file {
-
-static_assert(std::endian::native == std::endian::little,
-              "WAV and raw samples pass between files and buffers unswapped");
 
 /// What `format=`, `rate=` and `channels=` say; the other fields are open.
 inline Format pcm_options(const Options& options)
