@@ -23,7 +23,9 @@ add_library(ssm::ssm ALIAS ssm)
 target_link_libraries(ssm PRIVATE ssm-objects)
 target_include_directories(ssm PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_compile_features(ssm PUBLIC cxx_std_20)
-set_target_properties(ssm PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+# The soname changes whenever programs have to be compiled again, as when a public struct grows.
+set(soname 1)
+set_target_properties(ssm PROPERTIES VERSION ${soname}.0.0 SOVERSION ${soname})
 
 target_link_options(ssm PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 

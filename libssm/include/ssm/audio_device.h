@@ -12,11 +12,16 @@ struct DeviceStatus {
     /// Frames that can be written (playback) or read (capture) now.
     std::size_t available = 0;
     /// Playback: frames written and not yet heard. Capture: frames picked up and not yet read.
-    /// The device's latency is included. It may lag the truth but should not run ahead of it.
+    /// The device's latency is included. It has to be true just after `available` has moved.
     std::int64_t delay = 0;
     /// Context::now(), taken right after `delay` was read. If it is left out, or cannot be true,
     /// the manager takes its own.
     TimePoint instant{};
+    /// When the device reached the position that `available` shows, if its driver noted that, as in
+    /// an interrupt. Without it the manager polls for the instants at which `available` moves.
+    std::optional<TimePoint> moved_at{};
+    /// How long it had run at `instant`, by a counter on its own crystal, if it has one.
+    std::optional<Duration> link_time{};
 };
 
 /// A sound card, in one direction. The manager supplies the sample ring, the device clock, drift

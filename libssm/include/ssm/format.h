@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -24,8 +25,43 @@ struct Ratio {
     bool operator==(const Ratio&) const = default;
 };
 
+/// The loudspeaker that a channel is for. Up to `top_back_right`, each is one more than the number
+/// of its bit in a WAV file's channel mask.
+enum class ChannelPosition : std::uint8_t {
+    unknown = 0,
+    front_left = 1,
+    front_right = 2,
+    front_center = 3,
+    low_frequency = 4,
+    back_left = 5,
+    back_right = 6,
+    front_left_of_center = 7,
+    front_right_of_center = 8,
+    back_center = 9,
+    side_left = 10,
+    side_right = 11,
+    top_center = 12,
+    top_front_left = 13,
+    top_front_center = 14,
+    top_front_right = 15,
+    top_back_left = 16,
+    top_back_center = 17,
+    top_back_right = 18,
+    wide_left = 19,
+    wide_right = 20,
+    low_frequency_2 = 21,
+    top_side_left = 22,
+    top_side_right = 23,
+    bottom_front_center = 24,
+    bottom_front_left = 25,
+    bottom_front_right = 26,
+};
+
+/// The position of each channel, in the order in which they are interleaved.
+using ChannelLayout = std::vector<ChannelPosition>;
+
 /// A field that is zero or empty is left open: it agrees with any value. Those from `compressed`
-/// on describe the data, and only that one is a reason to disagree.
+/// on describe the data, and only that one and `layout` are a reason to disagree.
 ///
 /// Unless it is compressed, audio is PCM; a video buffer is one frame, in the pixel format that
 /// FFmpeg names so, with no padding between rows or planes; text is `utf8`, one caption a buffer;
@@ -55,7 +91,14 @@ struct Format {
     /// What else a decoder or a container has to know. Its layout is its maker's.
     std::vector<std::byte> setup{};
 
-    bool operator==(const Format&) const = default;
+    /// As long as `channels`, or empty: for mono, for left and right, and for channels that have
+    /// no positions, which are passed on in their order.
+    ChannelLayout layout{};
+    /// Such as `title`, `artist` and `album`: UTF-8 text under FFmpeg's lower-case names.
+    std::map<std::string, std::string> tags{};
+
+    /// Tags are not compared.
+    SSM_API bool operator==(const Format& other) const noexcept;
 };
 
 /// One of the streams that a source holds.
@@ -75,6 +118,10 @@ enum class SampleFormat { u8, s16, s24, s24_32, s32, f32, f64 };
 
 SSM_API std::string to_string(MediaType type);
 SSM_API std::string to_string(SampleFormat format);
+/// FFmpeg's short name, such as `FL` or `LFE`; `-` if unknown.
+SSM_API std::string to_string(ChannelPosition position);
+/// Such as `FL+FR+FC`.
+SSM_API std::string to_string(const ChannelLayout& layout);
 /// Such as `audio s16 48000 Hz 2 ch`.
 SSM_API std::string to_string(const Format& format);
 

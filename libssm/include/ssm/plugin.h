@@ -76,7 +76,7 @@ struct HandlerInfo {
 };
 
 /// Changes whenever a plugin has to be compiled again.
-inline constexpr std::uint32_t plugin_abi = 1;
+inline constexpr std::uint32_t plugin_abi = 2;
 
 /// The one symbol that a plugin exports. `abi` stays the first member for ever.
 struct PluginEntry {

@@ -21,6 +21,9 @@ struct Skew {
     Duration p99{};
     Duration max{};
     Duration max_whole_run{};
+    /// How much further apart the two may be than these say, for what their reports leave unknown.
+    /// Latency that a device does not report is not in it.
+    Duration uncertainty{};
 };
 
 struct PoolUse {
@@ -56,6 +59,9 @@ struct Statistics {
     std::vector<PoolUse> pools{}; ///< One for each of Stream::links().
     /// What its handlers and devices count besides, such as `damaged_packets`.
     std::map<std::string, std::uint64_t> counters{};
+
+    /// Its device is away, between `device_lost` and `device_back`.
+    bool device_lost = false;
 };
 
 } // namespace ssm

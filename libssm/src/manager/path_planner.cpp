@@ -45,7 +45,8 @@ Format wanted_by(Stage& consumer, const Format& format)
     // The audio layer converts samples on their way to the device, so any PCM will do.
     Format wanted = consumer.call([&] { return consumer.handler<AudioDevice>().accept(format); });
     if (sample_format(format)) {
-        const bool same_frames = wanted.rate == format.rate && wanted.channels == format.channels;
+        const bool same_frames = compatible(
+            format, {.rate = wanted.rate, .channels = wanted.channels, .layout = wanted.layout});
         wanted.encoding = same_frames ? format.encoding : "";
         wanted.precision = format.precision;
     }

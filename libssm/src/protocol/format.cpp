@@ -5,6 +5,7 @@
 #include "base/text.h"
 
 #include <array>
+#include <tuple>
 
 namespace ssm {
 namespace {
@@ -23,6 +24,16 @@ std::optional<SampleFormat> find_sample_format(std::string_view name) noexcept
 
 } // namespace
 
+bool Format::operator==(const Format& other) const noexcept
+{
+    const auto fields = [](const Format& f) {
+        return std::tie(f.type, f.encoding, f.rate, f.channels, f.precision, f.width, f.height,
+                        f.compressed, f.display_width, f.display_height, f.frame_rate, f.setup,
+                        f.layout);
+    };
+    return fields(*this) == fields(other);
+}
+
 std::string to_string(MediaType type)
 {
     static constexpr std::array names{"any", "audio", "video", "text", "midi", "data"};
@@ -32,6 +43,23 @@ std::string to_string(MediaType type)
 std::string to_string(SampleFormat format)
 {
     return std::string(sample_names.at(static_cast<std::size_t>(format)));
+}
+
+std::string to_string(ChannelPosition position)
+{
+    static constexpr std::array names{"-",   "FL", "FR", "FC",   "LFE", "BL",  "BR",  "FLC", "FRC",
+                                      "BC",  "SL", "SR", "TC",   "TFL", "TFC", "TFR", "TBL", "TBC",
+                                      "TBR", "WL", "WR", "LFE2", "TSL", "TSR", "BFC", "BFL", "BFR"};
+    const auto index = static_cast<std::size_t>(position);
+    return names[index < names.size() ? index : 0];
+}
+
+std::string to_string(const ChannelLayout& layout)
+{
+    std::string text;
+    for (const ChannelPosition position : layout)
+        text += (text.empty() ? "" : "+") + to_string(position);
+    return text;
 }
 
 std::string to_string(const Format& format)

@@ -102,6 +102,7 @@ private:
         both.compressed = a.compressed || b.compressed;
         both.rate = common("rate", a.rate, b.rate);
         both.channels = common("channels", a.channels, b.channels);
+        both.layout = common("layout", a.layout, b.layout);
         both.width = common("width", a.width, b.width);
         both.height = common("height", a.height, b.height);
         return both;
@@ -226,7 +227,7 @@ bool compatible(const Format& a, const Format& b) noexcept
 {
     return agree(a.type, b.type) && agree(a.encoding, b.encoding) && agree(a.rate, b.rate) &&
            agree(a.channels, b.channels) && agree(a.width, b.width) && agree(a.height, b.height) &&
-           agree_on_compression(a, b);
+           agree(a.layout, b.layout) && agree_on_compression(a, b);
 }
 
 void set_format(Protocol& protocol, const Format& format)
@@ -272,6 +273,8 @@ void validate(const Offer& offer)
     };
     within("rate", p.format.rate, 0, max_sample_rate);
     within("channels", p.format.channels, 0, max_channels);
+    require(p.format.layout.empty() || p.format.layout.size() == p.format.channels, "layout",
+            p.format.layout, "as long as channels");
     within("block_size", p.block_size, 1, max_buffer_size);
     within("buffer_size", p.buffer_size, rule_of(p) == SizeRule::preferred ? 0 : 1,
            max_buffer_size);
