@@ -17,10 +17,14 @@ struct DeviceStatus {
     /// Context::now(), taken right after `delay` was read. If it is left out, or cannot be true,
     /// the manager takes its own.
     TimePoint instant{};
-    /// When the device reached the position that `available` shows, if its driver noted that, as in
-    /// an interrupt. Without it the manager polls for the instants at which `available` moves.
+};
+
+/// What a driver may know of the timing of a DeviceStatus, on Context::now()'s clock.
+struct DeviceStamps {
+    /// When the device was first seen at the position that `available` shows, as in an interrupt.
+    /// Without it the manager polls for the instants at which `available` moves.
     std::optional<TimePoint> moved_at{};
-    /// How long it had run at `instant`, by a counter on its own crystal, if it has one.
+    /// How long it had run at the status's `instant`, by a counter on its own crystal.
     std::optional<Duration> link_time{};
 };
 
@@ -55,6 +59,9 @@ public:
     virtual std::span<std::byte> acquire(std::size_t frames) = 0;
     /// All `frames` frames of the last acquire() have been written or read.
     virtual void commit(std::size_t frames) = 0;
+
+    /// Of the last status().
+    [[nodiscard]] virtual DeviceStamps stamps() const { return {}; }
 };
 
 } // namespace ssm
