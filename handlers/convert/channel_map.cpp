@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "channel_map.h"
 
+#include "common/speaker_layout.h"
+#include "fold.h"
+
 #include <ssm/error.h>
 
 #include <fmt/format.h>
@@ -8,48 +11,16 @@
 #include <algorithm>
 #include <charconv>
 #include <cstring>
-#include <numbers>
 
 namespace ssm::convert {
 namespace {
 
-/// How much of a speaker goes to each side of a stereo pair.
-struct Speaker {
-    double left;
-    double right;
-};
+using speakers::has;
+using speakers::has_positions;
 
-/// The speakers that WAVE and FLAC files with this many channels have; empty if there is no rule.
-std::vector<Speaker> standard_layout(std::uint32_t channels)
+std::size_t index_of(const ChannelLayout& layout, ChannelPosition position) noexcept
 {
-    constexpr double minus_3_db = 1 / std::numbers::sqrt2;
-    constexpr Speaker left{1, 0};
-    constexpr Speaker right{0, 1};
-    constexpr Speaker centre{minus_3_db, minus_3_db};
-    constexpr Speaker lfe{0, 0};
-    constexpr Speaker surround_left{minus_3_db, 0};
-    constexpr Speaker surround_right{0, minus_3_db};
-    constexpr Speaker back_centre{0.5, 0.5};
-
-    switch (channels) {
-    case 2:
-        return {left, right};
-    case 3:
-        return {left, right, centre};
-    case 4:
-        return {left, right, surround_left, surround_right};
-    case 5:
-        return {left, right, centre, surround_left, surround_right};
-    case 6:
-        return {left, right, centre, lfe, surround_left, surround_right};
-    case 7:
-        return {left, right, centre, lfe, back_centre, surround_left, surround_right};
-    case 8:
-        return {left,          right,          centre,        lfe,
-                surround_left, surround_right, surround_left, surround_right};
-    default:
-        return {};
-    }
+    return std::find(layout.begin(), layout.end(), position) - layout.begin();
 }
 
 std::string_view trim(std::string_view text)
@@ -84,17 +55,24 @@ std::vector<std::uint32_t> parse_picks(std::string_view text)
     return picks;
 }
 
-ChannelMap::ChannelMap(std::uint32_t inputs, std::uint32_t outputs)
-    : inputs_(inputs), outputs_(outputs)
+ChannelMap::ChannelMap(const Format& input, const Format& output)
+    : inputs_(input.channels), outputs_(output.channels)
 {
-    if (outputs < inputs && outputs <= 2 && !standard_layout(inputs).empty()) {
-        fold_down();
-        return;
+    // Only mono and stereo, and what is folded down to them, have positions without saying so.
+    const bool folds_down = outputs() <= 2 && outputs() < inputs_;
+    const ChannelLayout from = inputs_ <= 2 || folds_down ? speakers::assumed(input) : input.layout;
+    ChannelLayout to = folds_down ? speakers::assumed(output) : output.layout;
+    if (outputs() == 1)
+        to = speakers::usual(1);
+
+    if (inputs_ == 1) {
+        place_mono(from[0], to);
+    } else if (has_positions(from) && has_positions(to) && from != to) {
+        place_by_position(from, to);
+    } else {
+        for (std::uint32_t channel = 0; channel < inputs_; ++channel)
+            place_in_order(channel);
     }
-    for (std::uint32_t channel = 0; channel < std::min(inputs, outputs); ++channel)
-        outputs_[channel] = {{channel, 1}};
-    if (inputs == 1 && outputs > 1)
-        outputs_[1] = outputs_[0];
 }
 
 ChannelMap::ChannelMap(std::uint32_t inputs, const std::vector<std::uint32_t>& picks)
@@ -111,37 +89,89 @@ ChannelMap::ChannelMap(std::uint32_t inputs, const std::vector<std::uint32_t>& p
     }
 }
 
-void ChannelMap::fold_down()
+void ChannelMap::place_mono(ChannelPosition position, const ChannelLayout& to)
 {
-    const std::vector<Speaker> speakers = standard_layout(inputs_);
-    for (std::uint32_t output = 0; output < outputs(); ++output) {
+    using enum ChannelPosition;
+    const Term whole{0, 1};
+    if (position != front_center && position != front_left && has(to, position)) {
+        outputs_[index_of(to, position)] = {whole};
+    } else if (has(to, front_left) && has(to, front_right)) {
+        outputs_[index_of(to, front_left)] = outputs_[index_of(to, front_right)] = {whole};
+    } else if (has(to, front_center)) {
+        outputs_[index_of(to, front_center)] = {whole};
+    } else {
+        std::fill_n(outputs_.begin(), std::min(outputs(), 2U), std::vector{whole});
+    }
+}
+
+void ChannelMap::place_by_position(const ChannelLayout& from, const ChannelLayout& to)
+{
+    std::vector<std::uint32_t> homeless;
+    for (std::uint32_t input = 0; input < inputs_; ++input) {
+        const std::vector<Share> shares = shares_of(from[input], from, to);
+        for (const auto& [position, gain] : shares)
+            outputs_[index_of(to, position)].push_back({input, gain});
+        const bool is_bass = from[input] == ChannelPosition::low_frequency ||
+                             from[input] == ChannelPosition::low_frequency_2;
+        if (shares.empty() && !is_bass)
+            homeless.push_back(input);
+    }
+    leave_headroom();
+    for (const std::uint32_t input : homeless)
+        place_in_order(input);
+}
+
+/// In the output of its own number if that is free, or else in the first that is.
+void ChannelMap::place_in_order(std::uint32_t input)
+{
+    const auto is_free = [](const std::vector<Term>& terms) { return terms.empty(); };
+    const auto place = input < outputs() && is_free(outputs_[input])
+                           ? outputs_.begin() + input
+                           : std::find_if(outputs_.begin(), outputs_.end(), is_free);
+    if (place != outputs_.end())
+        place->push_back({input, 1});
+    else
+        ++dropped_;
+}
+
+/// Gains that add up to 1 cannot clip. All outputs are turned down alike, to keep the balance.
+void ChannelMap::leave_headroom()
+{
+    double loudest = 1;
+    for (const auto& terms : outputs_) {
         double total = 0;
-        for (std::uint32_t input = 0; input < inputs_; ++input) {
-            const auto [left, right] = speakers[input];
-            const double gain = outputs() == 1 ? left + right : (output == 0 ? left : right);
-            if (gain != 0)
-                outputs_[output].push_back({input, gain});
-            total += gain;
-        }
-        // Gains that add up to 1 cannot clip.
-        for (Term& term : outputs_[output])
-            term.gain /= total;
+        for (const Term& term : terms)
+            total += term.gain;
+        loudest = std::max(loudest, total);
+    }
+    for (auto& terms : outputs_) {
+        for (Term& term : terms)
+            term.gain /= loudest;
     }
 }
 
 bool ChannelMap::is_identity() const noexcept
 {
     for (std::uint32_t channel = 0; channel < outputs(); ++channel) {
-        if (outputs_[channel].size() != 1 || outputs_[channel][0].input != channel)
+        if (mixes(channel) || outputs_[channel].empty() || outputs_[channel][0].input != channel)
             return false;
     }
     return outputs() == inputs_;
 }
 
+bool ChannelMap::mixes(std::uint32_t output) const noexcept
+{
+    const auto& terms = outputs_[output];
+    return terms.size() > 1 || (terms.size() == 1 && terms[0].gain != 1);
+}
+
 bool ChannelMap::mixes() const noexcept
 {
-    return std::any_of(outputs_.begin(), outputs_.end(),
-                       [](const auto& terms) { return terms.size() > 1; });
+    for (std::uint32_t channel = 0; channel < outputs(); ++channel) {
+        if (mixes(channel))
+            return true;
+    }
+    return false;
 }
 
 void ChannelMap::copy(SampleFormat samples, std::span<const std::byte> input,

@@ -30,13 +30,10 @@ std::string in_charset(const std::string& bytes, const std::string& charset)
 
 } // namespace
 
-Medium::Medium(const HandlerArgs& args)
-    : input_(args.address,
-             args.options.time("timeout", std::chrono::milliseconds(1), std::chrono::hours(24))
-                 .value_or(std::chrono::seconds(10)))
+Medium::Medium(const HandlerArgs& args) : input_(file::open_input(args))
 {
     silence_log();
-    if (input_.text(0, 1).empty())
+    if (input_->text(0, 1).empty())
         throw Error(ErrorCode::io, "it is empty (0 bytes)");
     container_ = probe(args.address);
     if (container_ == nullptr && av_match_ext(args.address.c_str(), "srt") != 0)
@@ -58,7 +55,7 @@ const AVInputFormat* Medium::probe(const std::string& path)
 {
     constexpr std::size_t most = 4 << 20;
     for (std::size_t size = 2048;; size *= 2) {
-        std::string head = input_.text(0, size);
+        std::string head = input_->text(0, size);
         const bool last_try = head.size() < size || size == most;
         AVProbeData data{};
         data.filename = "";
@@ -80,8 +77,8 @@ const AVInputFormat* Medium::probe(const std::string& path)
 
 void Medium::load_text(const HandlerArgs& args)
 {
-    const std::string bytes =
-        input_.text(0, std::min<std::size_t>(input_.size().value_or(INT64_MAX), max_text_size + 1));
+    const std::string bytes = input_->text(
+        0, std::min<std::size_t>(input_->size().value_or(INT64_MAX), max_text_size + 1));
     if (bytes.size() > max_text_size)
         throw Error(ErrorCode::invalid_argument,
                     fmt::format("it is larger than {} MiB, the limit for a subtitle file",
@@ -94,13 +91,13 @@ void Medium::load_text(const HandlerArgs& args)
 
 std::optional<std::int64_t> Medium::size() const noexcept
 {
-    return text_ ? std::ssize(*text_) : input_.size();
+    return text_ ? std::ssize(*text_) : input_->size();
 }
 
 std::size_t Medium::read(std::int64_t offset, std::span<std::byte> out)
 {
     if (!text_)
-        return input_.read_some(offset, out);
+        return input_->read_some(offset, out);
     return text_->copy(reinterpret_cast<char*>(out.data()), out.size(),
                        std::min<std::size_t>(offset, text_->size()));
 }

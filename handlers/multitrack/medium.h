@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "common/input.h"
+#include "common/shared_input.h"
 #include "io.h"
 
 #include <ssm/plugin.h>
@@ -24,7 +24,7 @@ public:
 
     /// 0 at the end.
     std::size_t read(std::int64_t offset, std::span<std::byte> out);
-    void end_header() noexcept { input_.end_header(); }
+    void end_header() noexcept { input_->end_header(); }
 
     /// Any thread: has the demuxers of a file give up, until it is taken back.
     void interrupt(bool raised) noexcept { interrupted_ = raised && size(); }
@@ -33,14 +33,14 @@ public:
     void cancel() noexcept
     {
         interrupted_ = true;
-        input_.cancel();
+        input_->cancel();
     }
 
 private:
     const AVInputFormat* probe(const std::string& path);
     void load_text(const HandlerArgs& args);
 
-    file::Input input_;
+    std::shared_ptr<file::Input> input_;
     const AVInputFormat* container_ = nullptr;
     std::optional<std::string> text_;
     std::atomic<bool> interrupted_ = false;

@@ -149,10 +149,11 @@ void Blueprint::describe_source(const Origin& origin, const std::vector<Track>& 
 Blueprint::Path Blueprint::plan_path(const Offer& source, const Route& route, const Opener& opener)
 {
     PathPlanner planner(source, opener, converters);
-    for (const auto& filter : route.filters)
-        planner.add_filter(*filter, planner.adapt_to(*filter), {});
-
     Stage& target = *route.target;
+    const auto& filters = route.filters;
+    for (std::size_t i = 0; i < filters.size(); ++i)
+        planner.add_chosen(*filters[i], i + 1 < filters.size() ? *filters[i + 1] : target);
+
     Protocol wanted = planner.adapt_to(target);
     if (target.is_device())
         wanted.can_lead = wanted.can_follow = wanted.keeps_time = true;

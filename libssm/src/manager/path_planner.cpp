@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "manager/path_planner.h"
 
+#include "base/text.h"
 #include "protocol/negotiate.h"
 #include "stream/reassembler.h"
 
@@ -30,32 +31,53 @@ Protocol consuming(const Stage& stage, Format format)
     impose(&Format::channels);
     impose(&Format::width);
     impose(&Format::height);
+    // A handler that changes the channels of the format on offer need not know of their positions.
+    if (format.layout.size() != format.channels)
+        format.layout.clear();
     set_format(protocol, format);
     return protocol;
 }
 
-/// What a target or filter would take of a stream in `format`.
-Format wanted_by(Stage& consumer, const Format& format)
+bool is_named(const Stage& filter, std::string_view name)
 {
-    if (auto* const filter = dynamic_cast<Filter*>(&consumer.handler()))
-        return consumer.call([&] { return filter->accept(format); });
-    if (!consumer.is_device())
-        return consumer.call([&] { return consumer.handler<Target>().accept(format); });
+    return lower_case(filter.label().substr(0, filter.label().find(':'))) == name;
+}
 
-    // The audio layer converts samples on their way to the device, so any PCM will do.
-    Format wanted = consumer.call([&] { return consumer.handler<AudioDevice>().accept(format); });
-    if (sample_format(format)) {
-        const bool same_frames = compatible(
-            format, {.rate = wanted.rate, .channels = wanted.channels, .layout = wanted.layout});
-        wanted.encoding = same_frames ? format.encoding : "";
-        wanted.precision = format.precision;
-    }
+/// Stereo has positions without saying so, and a card may have them the other way round.
+bool swaps_stereo(const Format& from, const Format& to)
+{
+    return sample_format(from) && from.channels == 2 && from.layout.empty() &&
+           to.layout == ChannelLayout{ChannelPosition::front_right, ChannelPosition::front_left};
+}
+
+/// The audio layer converts samples on their way to the device, so any PCM will do. But it only
+/// rounds them: dither, and the count of clipped samples, take `convert`.
+Format wanted_by(AudioDevice& device, const Format& format, bool needs_dither)
+{
+    Format wanted = device.accept(format);
+    if (!sample_format(format))
+        return wanted;
+    const bool same_frames = compatible(
+        format, {.rate = wanted.rate, .channels = wanted.channels, .layout = wanted.layout});
+    wanted.encoding = same_frames ? format.encoding : "";
+    wanted.precision = format.precision;
+    if (same_frames && !needs_dither)
+        return wanted;
+
+    Format computed = wanted;
+    computed.encoding = to_string(SampleFormat::f32);
+    computed.precision = 0;
+    const SampleFormat finest = sample_format(device.accept(computed)).value_or(SampleFormat::f32);
+    if (finest <= SampleFormat::s16 || (finest < SampleFormat::f32 && wanted.rate != format.rate))
+        wanted.encoding = to_string(finest);
     return wanted;
 }
 
 /// The filter that brings `from` nearer to `to`, or null.
 const char* converter_for(const Format& from, const Format& to)
 {
+    if (swaps_stereo(from, to))
+        return "convert";
     if (compatible(from, to) || (to.type != MediaType::any && to.type != from.type))
         return nullptr;
     if (from.compressed)
@@ -86,6 +108,18 @@ Offer adjusted(Stage& stage, Protocol protocol)
     return {stage.label(), std::move(protocol)};
 }
 
+Format PathPlanner::wanted_by(Stage& consumer, const Format& offered) const
+{
+    return consumer.call([&] {
+        if (auto* const filter = dynamic_cast<Filter*>(&consumer.handler()))
+            return filter->accept(offered);
+        if (!consumer.is_device())
+            return consumer.handler<Target>().accept(offered);
+        return ssm::wanted_by(consumer.handler<AudioDevice>(), offered,
+                              rounding_.flag("dither").value_or(false));
+    });
+}
+
 Protocol PathPlanner::adapt_to(Stage& consumer)
 {
     const auto offer = [&] { return consuming(consumer, wanted_by(consumer, format())); };
@@ -99,7 +133,13 @@ Protocol PathPlanner::adapt_to(Stage& consumer)
         if (std::count(tried.begin(), tried.end(), name) != 0)
             break;
         tried.emplace_back(name);
-        insert(opener_.open_filter(name), format().compressed ? Format{} : wanted.format);
+        if (tried.back() == "decode" && !path.hops.empty() && !consumer.is_device() &&
+            path.hops.back().consumer == chosen_encoder_ && !is_named(consumer, "encode"))
+            consumer.warn(fmt::format("it does not take the {} that encode gives, which is decoded "
+                                      "again; name a codec that it holds",
+                                      format().encoding));
+        insert(opener_.open_filter({name, tried.back() == "convert" ? rounding_ : Options{}}),
+               format().compressed ? Format{} : wanted.format);
         wanted = offer();
     }
     return wanted;
@@ -111,12 +151,41 @@ void PathPlanner::add_hop(Stage& consumer, Offer offer)
     path.hops.push_back({&consumer, {upstream, std::move(offer), std::move(agreed)}});
 }
 
+void PathPlanner::add_chosen(Stage& filter, Stage& next)
+{
+    if (!is_named(filter, "encode"))
+        return add_filter(filter, adapt_to(filter), {});
+
+    // Its usual codec gives way to one that the next handler takes.
+    adapt_to(filter);
+    const Format usual = connect(filter, {});
+    const Format answer = wanted_by(next, usual);
+    add_encoder(filter, answer.compressed && !compatible(usual, answer) ? answer : Format{});
+    chosen_encoder_ = &filter;
+}
+
+// Only once it knows its codec can it say which rate, channels and samples that takes.
+void PathPlanner::add_encoder(Stage& stage, const Format& wanted)
+{
+    if (format().type == MediaType::audio)
+        connect(stage, wanted);
+    add_filter(stage, adapt_to(stage), wanted);
+}
+
+Format PathPlanner::connect(Stage& stage, const Format& wanted) const
+{
+    return stage.call([&] { return stage.handler<Filter>().connect(format(), wanted); });
+}
+
 void PathPlanner::add_filter(Stage& stage, Protocol offer, const Format& wanted)
 {
     auto& filter = stage.handler<Filter>();
-    const Format input = format();
     add_hop(stage, {stage.label(), std::move(offer)});
-    const Format output = stage.call([&] { return filter.connect(input, wanted); });
+    Format output = connect(stage, wanted);
+    if (output.tags.empty())
+        output.tags = format().tags;
+    if (is_named(stage, "convert"))
+        rounding_ = filter.parameters();
     // A codec is set up differently for a live stream, and learns of that as it adjusts.
     Protocol given = producing(stage, output);
     given.prerolls = path.hops.back().link.agreed.prerolls;
@@ -128,7 +197,10 @@ void PathPlanner::add_filter(Stage& stage, Protocol offer, const Format& wanted)
 void PathPlanner::insert(std::unique_ptr<Stage> opened, const Format& wanted)
 {
     Stage& stage = *inserted_.emplace_back(std::move(opened));
-    add_filter(stage, consuming(stage, format()), wanted);
+    if (is_named(stage, "encode"))
+        add_encoder(stage, wanted);
+    else
+        add_filter(stage, consuming(stage, format()), wanted);
 }
 
 } // namespace ssm

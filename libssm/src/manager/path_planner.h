@@ -21,7 +21,8 @@ public:
     /// Inserts what `consumer` needs in front of it, and returns its offer.
     Protocol adapt_to(Stage& consumer);
     void add_hop(Stage& consumer, Offer offer);
-    void add_filter(Stage& stage, Protocol offer, const Format& wanted);
+    /// A filter that the user named, and what it needs in front of it.
+    void add_chosen(Stage& filter, Stage& next);
 
     [[nodiscard]] const Format& format() const noexcept { return upstream.protocol.format; }
 
@@ -29,10 +30,18 @@ public:
     Offer upstream;
 
 private:
+    /// What a target or filter would take of a stream in that format.
+    Format wanted_by(Stage& consumer, const Format& offered) const;
+    Format connect(Stage& stage, const Format& wanted) const;
+    void add_filter(Stage& stage, Protocol offer, const Format& wanted);
+    void add_encoder(Stage& stage, const Format& wanted);
     void insert(std::unique_ptr<Stage> opened, const Format& wanted);
 
     const Opener& opener_;
     std::vector<std::unique_ptr<Stage>>& inserted_;
+    /// What the last `convert` has to tell one that narrows its samples.
+    Options rounding_;
+    const Stage* chosen_encoder_ = nullptr;
 };
 
 } // namespace ssm

@@ -8,6 +8,7 @@ namespace ssm::test {
 namespace {
 
 using enum SampleFormat;
+using enum ChannelPosition;
 using testing::DoubleNear;
 using testing::ElementsAre;
 using testing::HasSubstr;
@@ -119,6 +120,95 @@ TEST(ConvertChannels, RefusesBadMaps)
     for (std::uint32_t channel = 0; channel < max_channels; ++channel)
         too_long += ",1";
     refused({{"map", too_long}}, "more than 256");
+}
+
+Format placed(SampleFormat samples, const ChannelLayout& layout)
+{
+    Format format = pcm_format(samples, 48000, layout.size());
+    format.layout = layout;
+    return format;
+}
+
+const ChannelLayout with_sides{front_left,    front_right, front_center,
+                               low_frequency, side_left,   side_right};
+const ChannelLayout alsa_order{front_left, front_right,  back_left,
+                               back_right, front_center, low_frequency};
+
+Ints moved(const Format& from, const Format& to, const Ints& frame)
+{
+    Converter converter(from, to);
+    EXPECT_THAT(converter.context.warnings, IsEmpty());
+    return converter.run<std::int32_t>(frame);
+}
+
+TEST(ConvertPositions, SidesAndBacksStandInForEachOtherBitForBit)
+{
+    EXPECT_THAT(moved(placed(s32, with_sides), placed(s32, alsa_order), {1, 2, 3, 4, odd, 6}),
+                ElementsAre(1, 2, odd, 6, 3, 4));
+    EXPECT_THAT(moved(placed(s32, alsa_order), placed(s32, with_sides), {1, 2, odd, 4, 5, 6}),
+                ElementsAre(1, 2, 5, 6, odd, 4));
+}
+
+TEST(ConvertPositions, MonoAndStereoFindTheFrontPair)
+{
+    const Format card = placed(s32, {front_center, unknown, front_right, front_left});
+    EXPECT_THAT(moved(pcm_format(s32, 48000, 1), card, {odd}), ElementsAre(0, 0, odd, odd));
+    EXPECT_THAT(moved(pcm_format(s32, 48000, 2), card, {odd, 2}), ElementsAre(0, 0, 2, odd));
+    EXPECT_THAT(moved(pcm_format(s32, 48000, 2), placed(s32, {back_left, back_right}), {odd, 2}),
+                ElementsAre(odd, 2));
+}
+
+TEST(ConvertPositions, ChannelsWithoutPositionsKeepTheirOrder)
+{
+    EXPECT_THAT(moved(pcm_format(s32, 48000, 4), placed(s32, alsa_order), {1, 2, 3, 4}),
+                ElementsAre(1, 2, 3, 4, 0, 0));
+    EXPECT_THAT(moved(placed(s32, {front_right, front_left, unknown}),
+                      placed(s32, {front_left, front_right, unknown, unknown}), {1, 2, 3}),
+                ElementsAre(2, 1, 3, 0));
+    Converter wider(placed(s32, with_sides), {.channels = 8});
+    EXPECT_THAT(wider.run<std::int32_t>(Ints{1, 2, 3, 4, 5, 6}),
+                ElementsAre(1, 2, 3, 4, 5, 6, 0, 0));
+    EXPECT_EQ(to_string(wider.format.layout), "FL+FR+FC+LFE+SL+SR+-+-");
+}
+
+TEST(ConvertPositions, FoldsByPositionAndNotByCount)
+{
+    const auto folded = [](const ChannelLayout& from, const Format& to, std::size_t input) {
+        Reals frame(from.size());
+        frame[input] = 1;
+        return Converter(placed(f64, from), to).run<double>(frame);
+    };
+    const Format stereo = pcm_format(f64, 48000, 2);
+    const ChannelLayout surround{front_left, front_right, front_center, back_center};
+    EXPECT_THAT(folded(surround, stereo, 2), near({0.3204, 0.3204}));
+    EXPECT_THAT(folded(surround, stereo, 3), near({0.2265, 0.2265}));
+    EXPECT_THAT(folded({front_left, front_right, low_frequency}, stereo, 2), near({0, 0}));
+    EXPECT_THAT(folded(alsa_order, stereo, 3), near({0, 0.2929}));
+    EXPECT_THAT(folded(with_sides, pcm_format(f64, 48000, 4), 2), near({0.4142, 0.4142, 0, 0}));
+    EXPECT_THAT(folded(with_sides, pcm_format(f64, 48000, 4), 5), near({0, 0, 0, 0.5858}));
+}
+
+TEST(ConvertPositions, EveryPositionButTheBassReachesMono)
+{
+    for (int number = 1; number <= static_cast<int>(bottom_front_right); ++number) {
+        const auto position = static_cast<ChannelPosition>(number);
+        const double heard =
+            Converter(placed(f64, {front_center, position}), pcm_format(f64, 48000, 1))
+                .run<double>(Reals{0, 1})
+                .at(0);
+        EXPECT_EQ(heard > 0.2, position != low_frequency && position != low_frequency_2) << number;
+    }
+}
+
+TEST(ConvertPositions, TagsPassAndPickedChannelsHaveNoPositions)
+{
+    Format input = placed(s16, with_sides);
+    input.tags = {{"title", "Six"}, {"time_reference", "4800000000"}};
+    const Format resampled = Converter(input, {.rate = 44100}).format;
+    EXPECT_EQ(resampled.layout, with_sides);
+    EXPECT_EQ(resampled.tags.at("title"), "Six");
+    EXPECT_EQ(resampled.tags.at("time_reference"), "4410000000");
+    EXPECT_THAT(Converter(input, {}, {{"map", "1,2,5,6,3,4"}}).format.layout, IsEmpty());
 }
 
 } // namespace

@@ -6,6 +6,7 @@
 #include <ssm/manager.h>
 
 #include <random>
+#include <set>
 
 namespace ssm::test {
 namespace {
@@ -50,6 +51,32 @@ TEST_F(ConvertStream, OneFrameIsNotLost)
     run({{"format", "s16"}, {"rate", "8000"}});
     EXPECT_EQ(output.size(), input.size());
     EXPECT_THAT(output, testing::Contains(testing::Ne(std::byte{})));
+}
+
+TEST_F(ConvertStream, DitherReachesAConversionFurtherOn)
+{
+    // The two channels mix to half a step.
+    format = pcm_format(SampleFormat::s16, 44100, 2);
+    for (int frame = 0; frame < 1000; ++frame)
+        input.insert(input.end(), {std::byte{1}, {}, {}, {}});
+    HandlerInfo narrow = tape_handler(format, input, output);
+    narrow.name = "narrow";
+    narrow.protocols = {{.format = {.type = MediaType::audio, .encoding = "s16"}}};
+    manager.add_handler(narrow);
+    const auto values = [&](const Options& options) {
+        output.clear();
+        Endpoint target("narrow:");
+        target.via = {{"convert", options}};
+        auto stream = manager.create_stream("tape:", target);
+        stream.start();
+        stream.wait();
+        std::set<std::byte> low_bytes;
+        for (std::size_t at = 0; at < output.size(); at += 2)
+            low_bytes.insert(output[at]);
+        return low_bytes.size();
+    };
+    EXPECT_GT(values({{"channels", "1"}}), 1U);
+    EXPECT_EQ(values({{"channels", "1"}, {"dither", "false"}}), 1U);
 }
 
 } // namespace
