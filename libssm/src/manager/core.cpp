@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "manager/core.h"
 
+#include "base/encoding.h"
 #include "base/futex.h"
 
 namespace ssm {
@@ -50,7 +51,7 @@ void Core::shut_down() noexcept
             try {
                 close(*pipeline);
             } catch (const Error& error) {
-                fmt::print(stderr, "ssm: {}\n", error.what());
+                fmt::print(stderr, "ssm: {}\n", without_controls(error.what()));
             }
         }
     }

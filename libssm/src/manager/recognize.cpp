@@ -3,9 +3,11 @@
 
 #include "base/text.h"
 #include "base/unique_fd.h"
+#include "manager/registry.h"
 
 #include <fcntl.h>
 
+#include <algorithm>
 #include <array>
 
 namespace ssm {
@@ -41,7 +43,7 @@ struct Extensions {
 
 constexpr std::array extensions{
     Extensions{Role::source, " cue ", "cdda"},
-    Extensions{Role::source, " m3u m3u8 playlist ", "playlist"},
+    Extensions{Role::source, " m3u m3u8 pls playlist ", "playlist"},
     Extensions{Role::source, " mid midi kar rmi ", "midifile"},
     Extensions{Role::source, " sdp ", "rtp"},
     Extensions{Role::source, " mkv webm mov avi ts m2ts mts mpg y4m srt vtt ass ssa ",
@@ -51,6 +53,18 @@ constexpr std::array extensions{
     Extensions{Role::target, " mkv mka webm mp4 m4a mov avi ts mpg mpeg nut srt vtt ",
                "multitrack"},
 };
+
+/// The handlers whose address is a path.
+constexpr std::array path_handlers{"cdda"sv,     "cdxa"sv,    "file"sv,
+                                   "midifile"sv, "midimap"sv, "multitrack"sv,
+                                   "playlist"sv, "text"sv,    "y4m"sv};
+
+std::string resolved(const std::string& name, Role role)
+{
+    if (name.empty() || name == "-")
+        return name;
+    return role == Role::target ? PathResolver().output(name) : PathResolver().input(name);
+}
 
 // Reading anything but a regular file would use up its first bytes.
 std::string head_of(const std::string& path)
@@ -97,6 +111,56 @@ std::string_view handler_for_path(const std::string& path, Role role)
             return entry.handler;
     }
     return "file";
+}
+
+Location locate(const std::string& location, Role role)
+{
+    const auto colon = location.find(':');
+    const std::string handler = lower_case(location.substr(0, colon));
+    const std::string address = colon == std::string::npos ? "" : location.substr(colon + 1);
+    const auto path = [&](const std::string& name) {
+        const std::string file = resolved(name, role);
+        return Location{std::string(handler_for_path(file, role)), file, true, true};
+    };
+    std::error_code ignored;
+    if (role != Role::filter) {
+        // Without the two slashes of a URL, `file:` only says that a path follows.
+        if (location.starts_with("file:"))
+            return path(address.starts_with("//") && !std::filesystem::exists(address, ignored)
+                            ? location
+                            : address);
+        const bool has_drive = colon == 1 && address.find_first_of("/\\") == 0;
+        if (colon == std::string::npos || !is_handler_name(handler) ||
+            std::filesystem::exists(location, ignored) ||
+            (handler == "file" && address.starts_with("//")) ||
+            (has_drive && role == Role::source && PathResolver().find(location)))
+            return path(location);
+    }
+    const bool is_description = handler == "rtp" && role == Role::source &&
+                                (lower_case(address).ends_with(".sdp") ||
+                                 std::filesystem::is_regular_file(address, ignored));
+    if (is_description || std::ranges::count(path_handlers, handler) != 0)
+        return {handler, resolved(address, role), false, true};
+    return {handler, address};
+}
+
+std::vector<NamedFile> files_in_keys(const std::string& handler, const Options& options, Role role)
+{
+    const auto description = handler == "rtp" ? options.text("sdp") : std::nullopt;
+    if (!description)
+        return {};
+    return {{handler, "sdp", resolved(*description, role)}};
+}
+
+std::vector<NamedFile> files_of(const Endpoint& endpoint, Role role)
+{
+    const Location location = locate(endpoint.location, role);
+    std::vector<NamedFile> files = files_in_keys(location.handler, endpoint.options, role);
+    if (location.names_file && !location.address.empty())
+        files.push_back({location.handler, {}, location.address});
+    else if (location.handler == "text")
+        files.push_back({location.handler, {}, "-"});
+    return files;
 }
 
 } // namespace ssm

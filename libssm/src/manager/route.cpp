@@ -2,7 +2,6 @@
 #include "manager/route.h"
 
 #include "base/text.h"
-#include "manager/recognize.h"
 
 #include <set>
 
@@ -14,7 +13,8 @@ constexpr std::string_view file_prefix = "file:";
 std::string label_of(const Endpoint& endpoint)
 {
     const std::string& location = endpoint.location;
-    const bool forced = location.starts_with(file_prefix) && location != file_prefix;
+    const bool forced = location.starts_with(file_prefix) && location != file_prefix &&
+                        !location.starts_with("file://");
     return forced ? location.substr(file_prefix.size()) : location;
 }
 
@@ -152,39 +152,31 @@ bool takes(const Stage& stage, MediaType type)
     });
 }
 
-Opener::Location Opener::resolve(const std::string& location, Role role) const
+Location Opener::resolve(const std::string& location, Role role) const
 {
     if (location.empty())
         fail(ErrorCode::invalid_argument, "the {} is an empty word", to_string(role));
-    const auto colon = location.find(':');
-    const std::string handler = lower_case(location.substr(0, colon));
-    const std::string address = colon == std::string::npos ? "" : location.substr(colon + 1);
+    Location found = locate(location, role);
     if (role == Role::filter)
-        return {handler, address};
-
-    const auto path = [&](const std::string& name) {
-        return Location{std::string(handler_for_path(name, role)), name, true};
-    };
-    if (location.starts_with(file_prefix))
-        return path(address);
-    std::error_code ignored;
-    if (colon == std::string::npos && resources_.registry.knows(handler) &&
-        !std::filesystem::exists(location, ignored)) {
+        return found;
+    if (std::error_code ignored; resources_.registry.knows(lower_case(location)) &&
+                                 !std::filesystem::exists(location, ignored)) {
         fail(ErrorCode::not_found,
              "{0}: no such file; for the handler write {0}:, and for a new file file:{0}",
              location);
     }
-    if (colon == std::string::npos || !is_handler_name(handler) ||
-        std::filesystem::exists(location, ignored))
-        return path(location);
-    if (!resources_.registry.knows(handler)) {
-        if (handler == "hw" || handler == "plughw")
+    if (!found.is_path && !resources_.registry.knows(found.handler)) {
+        if (found.handler == "hw" || found.handler == "plughw")
             fail(ErrorCode::not_found, "{0}: no such file; for the card, write alsa:{0}", location);
         fail(ErrorCode::not_found,
              "{0}: no such file, and no handler '{1}' (there are {2}); for a path, write file:{0}",
-             location, handler, join(resources_.registry.names()));
+             location, found.handler, join(resources_.registry.names()));
     }
-    return {handler, address};
+    // A list or a sheet may come from anywhere, and must not make this machine listen.
+    if (found.is_path && found.handler == "rtp" && Inputs::Collector::is_active())
+        fail(ErrorCode::unsupported,
+             "{}: it describes a network stream; only local files are played", found.address);
+    return found;
 }
 
 Opener::Choice Opener::choose(const Endpoint& endpoint, const Location& location, Role role) const
@@ -209,7 +201,15 @@ Opener::Choice Opener::choose(const Endpoint& endpoint, const Location& location
         std::tie(choice.request.options, choice.managers) =
             share_out(choice.info, endpoint.options, role);
         keep_variant(choice.info, choice.managers);
+        for (const NamedFile& file : files_in_keys(location.handler, endpoint.options, role)) {
+            choice.request.options.set(file.key, file.path.string());
+            if (role != Role::target)
+                choice.request.inputs.push_back(file.path);
+        }
     });
+    if (role != Role::target && location.names_file)
+        choice.request.inputs.emplace_back(location.address == "-" ? "/dev/stdin"
+                                                                   : location.address);
     return choice;
 }
 
@@ -253,7 +253,8 @@ Origin Opener::open_source(const Endpoint& source) const
             !resources_.registry.knows(fallback_reader))
             throw;
         try {
-            return open_source(source, {std::string(fallback_reader), location.address, true});
+            return open_source(source,
+                               {std::string(fallback_reader), location.address, true, true});
         } catch (const Error& second) {
             throw unknown && second.code() != ErrorCode::unsupported ? second : first;
         }
@@ -285,6 +286,12 @@ std::vector<Route> Opener::open_routes(const Endpoint& target,
     for (std::uint32_t track = 0; track < tracks.size(); ++track) {
         if (has_place_for(*routes[0].target, tracks[track].format, track))
             taken.push_back(track);
+    }
+    for (const auto& filter : routes[0].filters) {
+        const auto has_use = [&](std::uint32_t i) { return takes(*filter, tracks[i].format.type); };
+        if (!taken.empty() && std::none_of(taken.begin(), taken.end(), has_use))
+            routes[0].target->warn(
+                fmt::format("{} is left out: it takes none of the tracks", filter->label()));
     }
     for (std::size_t i = 0; i < taken.size(); ++i) {
         Route& route = i == 0 ? routes[0] : routes.emplace_back(open_route(target));

@@ -2,6 +2,7 @@
 // From endpoints to open handlers.
 #pragma once
 
+#include "manager/recognize.h"
 #include "manager/registry.h"
 #include "stream/scheduler.h"
 #include "stream/source_node.h"
@@ -73,11 +74,6 @@ public:
     [[nodiscard]] std::unique_ptr<Stage> open_filter(HandlerInfo built_in) const;
 
 private:
-    struct Location {
-        std::string handler;
-        std::string address;
-        bool is_path = false;
-    };
     /// A handler, and an endpoint's words shared out between it and the manager.
     struct Choice {
         HandlerInfo info;

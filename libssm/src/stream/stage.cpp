@@ -3,6 +3,8 @@
 
 #include "base/text.h"
 
+#include <ssm/files.h>
+
 #include <fcntl.h>
 #include <sys/epoll.h>
 
@@ -15,6 +17,9 @@ Stage::Stage(HandlerInfo info, Request request, const Services& services, Doorbe
     const Role role = request_.role;
     if (role != Role::filter)
         open_device_ = role == Role::source ? info.capture : info.playback;
+    const Inputs::Collector collector(inputs_);
+    for (const std::filesystem::path& file : request_.inputs)
+        protect_input(file);
     call([&] {
         if (is_device())
             adopt(open_device_(arguments()));

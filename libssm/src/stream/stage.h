@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "base/inputs.h"
 #include "stream/loop.h"
 #include "transport/inlet.h"
 
@@ -42,6 +43,8 @@ public:
         Role role;
         bool overwrite;
         std::any object;
+        /// The files that the endpoint names for reading.
+        std::vector<std::filesystem::path> inputs{};
     };
 
     /// Opens the handler. `news` is rung when there is an event to collect.
@@ -119,6 +122,7 @@ private:
     Factory<AudioDevice> open_device_;
     Services services_;
     Doorbell& news_;
+    Inputs inputs_;
 
     std::atomic<Task*> task_{nullptr};
     std::atomic<int> wakers_{0};

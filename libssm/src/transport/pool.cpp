@@ -12,7 +12,7 @@ std::uint32_t Budget::take(std::size_t each, std::uint32_t min, std::uint32_t ma
     if (count < min) {
         fail(ErrorCode::no_memory,
              "the pool needs at least {} buffers of {} bytes, {} in all, but only {} of the "
-             "memory budget of {} are left",
+             "memory budget of {} are left; use fewer streams, or fewer or smaller buffers",
              min, each, std::uint64_t{min} * each, left_, total_);
     }
     left_ -= count * each;
