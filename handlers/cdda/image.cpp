@@ -14,15 +14,6 @@ namespace {
 
 constexpr std::int64_t max_sheet_size = 1 << 20;
 
-constexpr std::array code_pages{"CP1251", "CP1250", "CP932",  "GBK",    "BIG5",  "CP949", "CP1253",
-                                "CP1254", "CP1255", "CP1256", "CP1257", "CP850", "CP437", "CP866"};
-
-bool names_real_files(const std::filesystem::path& path, const Sheet& sheet)
-{
-    return std::all_of(sheet.files.begin(), sheet.files.end(),
-                       [&](const SheetFile& file) { return find_named(path, file.name); });
-}
-
 // A sheet does not say which code page it is in, but only the right one names files that exist.
 Sheet read_sheet(const std::filesystem::path& path)
 {
@@ -33,17 +24,11 @@ Sheet read_sheet(const std::filesystem::path& path)
         throw Error(ErrorCode::invalid_argument, "it is not a CUE sheet: it is over 1 MiB");
     const std::string bytes = file.head(file.size());
     Sheet sheet = parse_sheet(text::decode(bytes));
-    const bool unicode = text::recode(bytes, "UTF-8") || bytes.find('\0') != std::string::npos;
-    if (unicode || names_real_files(path, sheet))
+    const std::string code_page = survey_files(path, sheet);
+    if (code_page.empty() || text::recode(bytes, "UTF-8"))
         return sheet;
-    for (const char* page : code_pages) {
-        if (const auto recoded = text::recode(bytes, page)) {
-            Sheet other = parse_sheet(text::decode(*recoded));
-            if (names_real_files(path, other))
-                return other;
-        }
-    }
-    return sheet;
+    const auto recoded = text::recode(bytes, code_page.c_str());
+    return recoded && bytes.find('\0') == bytes.npos ? parse_sheet(text::decode(*recoded)) : sheet;
 }
 
 /// Adds to `warnings` if it has to take another file than the one named.

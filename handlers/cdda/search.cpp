@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "search.h"
 
-#include "common/text_file.h"
-#include "sheet.h"
+#include <ssm/files.h>
 
-#include <fmt/format.h>
+#include <algorithm>
+#include <array>
 
 namespace ssm::cdda {
 namespace {
@@ -25,37 +25,34 @@ fs::path folder_of(const fs::path& sheet)
     return sheet.has_parent_path() ? sheet.parent_path() : ".";
 }
 
-std::optional<fs::path> find_entry(const fs::path& folder, const fs::path& name)
+std::optional<PathResolver::Match> match_of(PathResolver& resolver, const std::string& name)
 {
-    std::error_code error;
-    if (fs::exists(folder / name, error))
-        return folder / name;
-    const std::string wanted = upper_case(name.native());
-    std::optional<fs::path> found;
-    for (fs::directory_iterator entry(folder, error), end; entry != end; entry.increment(error)) {
-        // A name that was unpacked from an old archive is not UTF-8 either.
-        if (upper_case(text::decode(entry->path().filename().native())) != wanted)
-            continue;
-        if (found) {
-            throw Error(ErrorCode::invalid_argument,
-                        fmt::format("{} could be {} or {}; give the sheet the exact name",
-                                    cited(name.native()), cited(found->filename().native()),
-                                    cited(entry->path().filename().native())));
-        }
-        found = entry->path();
-    }
-    return found;
+    auto match = resolver.find(name);
+    if (!match)
+        match = resolver.find(with_slashes(name).filename().native());
+    if (match)
+        protect_input(match->path);
+    return match;
 }
 
 } // namespace
 
+std::string survey_files(const fs::path& path, const Sheet& sheet)
+{
+    PathResolver resolver(folder_of(path));
+    std::string code_page;
+    for (const SheetFile& file : sheet.files) {
+        if (const auto match = match_of(resolver, file.name); match && code_page.empty())
+            code_page = match->code_page;
+    }
+    return code_page;
+}
+
 std::optional<fs::path> find_named(const fs::path& sheet, const std::string& name)
 {
-    const fs::path path = with_slashes(name);
-    std::optional<fs::path> found = folder_of(sheet);
-    for (auto part = path.begin(); found && part != path.end(); ++part)
-        found = find_entry(*found, *part);
-    return found ? found : find_entry(folder_of(sheet), path.filename());
+    PathResolver resolver(folder_of(sheet));
+    const auto match = match_of(resolver, name);
+    return match ? std::optional(match->path) : std::nullopt;
 }
 
 std::optional<fs::path> find_substitute(const fs::path& sheet, const std::string& name,

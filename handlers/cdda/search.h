@@ -2,14 +2,20 @@
 // Finds the files that a sheet names, which was often written on another machine.
 #pragma once
 
+#include "sheet.h"
+
 #include <filesystem>
 #include <optional>
 #include <string>
 
 namespace ssm::cdda {
 
-/// The file `name`, by its whole path or else beside `sheet`, in any letter case and with either
-/// kind of slash. Throws invalid_argument if only their case tells two candidates apart.
+/// Protects all the files of `sheet` as inputs, and returns the PathResolver's code page for their
+/// names. Throws as find_named().
+std::string survey_files(const std::filesystem::path& path, const Sheet& sheet);
+
+/// The file `name`, by its whole path or else beside `sheet`. It is protected as an input. Throws
+/// as PathResolver::find().
 std::optional<std::filesystem::path> find_named(const std::filesystem::path& sheet,
                                                 const std::string& name);
 

@@ -21,7 +21,7 @@ constexpr std::int64_t max_silent_minutes = 100;
 constexpr auto blanks = " \t\f\x1a\0"sv;
 
 constexpr std::array unused_commands{"REM"sv,   "CATALOG"sv,    "CDTEXTFILE"sv, "ISRC"sv,
-                                     "GENRE"sv, "SONGWRITER"sv, "PERFORMER"sv,  "COMPOSER"sv};
+                                     "GENRE"sv, "SONGWRITER"sv, "COMPOSER"sv};
 
 std::string_view trimmed(std::string_view text)
 {
@@ -96,8 +96,11 @@ private:
         } else if (command == "FLAGS") {
             track_for(command).label.emphasis = upper_case(words).find("PRE") != std::string::npos;
         } else if (command == "TITLE") {
-            if (!sheet_.tracks.empty())
-                sheet_.tracks.back().label.title = unquoted(words);
+            (sheet_.tracks.empty() ? sheet_.title : sheet_.tracks.back().label.title) =
+                unquoted(words);
+        } else if (command == "PERFORMER") {
+            (sheet_.tracks.empty() ? sheet_.performer : sheet_.tracks.back().performer) =
+                unquoted(words);
         } else if (sheet_.warning.empty() &&
                    std::count(unused_commands.begin(), unused_commands.end(), command) == 0) {
             sheet_.warning =

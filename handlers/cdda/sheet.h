@@ -32,12 +32,16 @@ struct SheetTrack {
     /// Sectors of silence that no file holds.
     std::int64_t pregap = 0;
     std::int64_t postgap = 0;
+    std::string performer{};
 };
 
 /// It has a track, every file has an index, and places never go back.
 struct Sheet {
     std::vector<SheetFile> files;
     std::vector<SheetTrack> tracks;
+    /// The album's.
+    std::string title;
+    std::string performer;
     std::string warning; ///< About the first line that was not understood.
 };
 

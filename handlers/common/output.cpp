@@ -6,7 +6,6 @@
 
 #include <climits>
 #include <csignal>
-#include <cstdlib>
 
 namespace ssm::file {
 namespace {
@@ -47,24 +46,15 @@ bool same_file(const struct stat& a, const struct stat& b)
     return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
 }
 
-/// The source may belong to any handler, so this asks the kernel what the process has open.
-void refuse_if_being_read(const struct stat& file)
+void refuse_if_being_read(const fs::path& path)
 {
-    std::error_code error;
-    for (fs::directory_iterator entry("/proc/self/fd", error), end; entry != end;
-         entry.increment(error)) {
-        const int fd = std::atoi(entry->path().filename().c_str());
-        struct stat other {};
-        if (stat(entry->path().c_str(), &other) == 0 && same_file(file, other) &&
-            (fcntl(fd, F_GETFL) & O_ACCMODE) == O_RDONLY)
-            throw Error(ErrorCode::busy, "it is the file being read; write to another name");
-    }
+    if (is_being_read(path))
+        throw Error(ErrorCode::busy, "it is a file being read; write to another name");
 }
 
 [[noreturn]] void refuse_existing()
 {
-    throw Error(ErrorCode::exists,
-                "it exists; ssmctl --force or StreamOptions::overwrite replaces it");
+    throw Error(ErrorCode::exists, "it exists; remove it or allow overwriting (--force)");
 }
 
 Output::Kind inspect_standard_output()
@@ -75,7 +65,7 @@ Output::Kind inspect_standard_output()
         throw Error(ErrorCode::io, "it is a terminal; redirect it, or name a file");
     if (!S_ISREG(status.st_mode))
         return Output::Kind::pipe;
-    refuse_if_being_read(status);
+    refuse_if_being_read("/proc/self/fd/1");
     const bool appends = (fcntl(STDOUT_FILENO, F_GETFL) & O_APPEND) != 0;
     return appends || lseek(STDOUT_FILENO, 0, SEEK_CUR) != 0 ? Output::Kind::pipe
                                                              : Output::Kind::device;
@@ -102,7 +92,7 @@ Output::Kind Output::inspect(const std::string& path, bool overwrite)
     if (S_ISBLK(status.st_mode) || S_ISSOCK(status.st_mode))
         throw Error(ErrorCode::io, "it is a block device or a socket; name a file or a FIFO");
     if (S_ISREG(status.st_mode)) {
-        refuse_if_being_read(status);
+        refuse_if_being_read(path);
         if (!overwrite)
             refuse_existing();
     }
@@ -134,19 +124,9 @@ void Output::create(const fs::path& path, bool overwrite)
     if (!overwrite)
         refuse_existing();
 
-    // The old file stays until there is something to put in its place. Links to it are followed.
-    std::error_code error;
-    replaces_ = fs::canonical(path, error);
-    if (error)
-        throw Error::from_errno(error.value(), "cannot follow the link");
-    struct stat old {};
-    checked(stat(replaces_.c_str(), &old), "cannot replace");
-    std::string name = replaces_.parent_path() / ".ssm-XXXXXX";
-    fd_ = Descriptor(checked(mkostemp(name.data(), O_CLOEXEC), "cannot create its replacement"));
-    provisional_ = name;
-    // Where these fail, on FAT or for another's file, the replacement is still good.
-    std::ignore = fchown(fd_.get(), old.st_uid, old.st_gid);
-    fchmod(fd_.get(), old.st_mode & ACCESSPERMS);
+    // The old file stays until there is something to put in its place.
+    replacement_.emplace(path);
+    fd_ = Descriptor(checked(fcntl(replacement_->fd(), F_DUPFD_CLOEXEC, 0), "cannot create"));
 }
 
 Output::~Output()
@@ -215,9 +195,9 @@ bool Output::drain()
 
 void Output::keep()
 {
-    if (is_replacing())
-        checked(rename(provisional_.c_str(), replaces_.c_str()), "cannot replace");
-    replaces_.clear();
+    if (replacement_)
+        replacement_->commit();
+    replacement_.reset();
     provisional_.clear();
 }
 

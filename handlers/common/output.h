@@ -4,6 +4,8 @@
 
 #include "descriptor.h"
 
+#include <ssm/files.h>
+
 #include <cstdint>
 #include <filesystem>
 #include <span>
@@ -29,7 +31,7 @@ public:
     [[nodiscard]] int fd() const noexcept { return fd_.get(); }
     [[nodiscard]] bool is_pipe() const noexcept { return kind_ == Kind::pipe; }
     /// Whether an old file has yet to make way.
-    [[nodiscard]] bool is_replacing() const noexcept { return !replaces_.empty(); }
+    [[nodiscard]] bool is_replacing() const noexcept { return replacement_.has_value(); }
     /// Counts what a failed write did store.
     [[nodiscard]] std::int64_t size() const noexcept { return size_; }
 
@@ -39,6 +41,7 @@ public:
     /// Sends what a pipe takes without waiting, and says whether the queue is empty.
     bool drain();
 
+    /// A new file stays. An old one makes way, as soon as any ReplacementHold on it allows.
     void keep();
     /// Throws the errors that some file systems report only now.
     void close();
@@ -51,7 +54,7 @@ private:
     Descriptor fd_;
     std::int64_t size_ = 0;
     std::filesystem::path provisional_;
-    std::filesystem::path replaces_;
+    std::optional<Replacement> replacement_;
     std::vector<std::byte> queue_;
     std::size_t sent_ = 0;
 };

@@ -17,10 +17,12 @@
 
 namespace ssm::text {
 
-/// Empty if `bytes` are not valid in the encoding that iconv calls `from`.
-inline std::optional<std::string> recode(std::string_view bytes, const char* from)
+/// Empty if `bytes` are not valid in the encoding that iconv calls `from`, or have no place in
+/// `to`.
+inline std::optional<std::string> recode(std::string_view bytes, const char* from,
+                                         const char* to = "UTF-8")
 {
-    iconv_t converter = iconv_open("UTF-8", from);
+    iconv_t converter = iconv_open(to, from);
     if (reinterpret_cast<std::intptr_t>(converter) == -1)
         return {};
     std::string result(3 * bytes.size(), '\0');
@@ -29,9 +31,23 @@ inline std::optional<std::string> recode(std::string_view bytes, const char* fro
     std::size_t input_left = bytes.size();
     std::size_t output_left = result.size();
     iconv(converter, &input, &input_left, &output, &output_left);
+    iconv(converter, nullptr, nullptr, &output, &output_left);
     iconv_close(converter);
     result.resize(result.size() - output_left);
     return input_left == 0 ? std::optional(result) : std::nullopt;
+}
+
+/// What text that is not Unicode is read as.
+inline constexpr std::array default_code_pages{"WINDOWS-1252", "ISO-8859-1"};
+
+/// Text that decode() took for a default code page, as it reads in `code_page`, if it does.
+inline std::string reread(const std::string& text, const char* code_page)
+{
+    for (const char* legacy : default_code_pages) {
+        if (const auto bytes = recode(text, "UTF-8", legacy))
+            return recode(*bytes, code_page).value_or(text);
+    }
+    return text;
 }
 
 /// UTF-8 with plain newlines, from UTF-8 or UTF-16, each with or without a BOM, or else from
@@ -43,7 +59,7 @@ inline std::string decode(std::string_view bytes)
     auto text = recode(bytes, big ? "UTF-16BE" : little ? "UTF-16LE" : "UTF-8");
     if (!text && (little || big))
         throw Error(ErrorCode::invalid_argument, "it is not a text file, or its UTF-16 is damaged");
-    for (const char* legacy : {"WINDOWS-1252", "ISO-8859-1"}) {
+    for (const char* legacy : default_code_pages) {
         if (!text)
             text = recode(bytes.substr(bytes.starts_with("\xef\xbb\xbf") ? 3 : 0), legacy);
     }

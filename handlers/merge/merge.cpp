@@ -2,6 +2,8 @@
 #include "common/sample_bits.h"
 #include "junction.h"
 
+#include <fmt/core.h>
+
 #include <cstring>
 
 namespace ssm::merge {
@@ -14,7 +16,8 @@ constexpr std::int64_t batches_per_second = 20;
 
 class MergeTarget final : public Target {
 public:
-    explicit MergeTarget(const HandlerArgs& args) : junction_(Junction::named(args.address))
+    explicit MergeTarget(const HandlerArgs& args)
+        : context_(args.context), junction_(Junction::named(args.address))
     {
         const std::lock_guard lock(junction_->mutex);
         if (junction_->has_source)
@@ -42,6 +45,8 @@ public:
             if (&other != input_ && other.format.rate != 0)
                 wanted.rate = other.format.rate;
         }
+        // It is asked again after the conversion, when the loss no longer shows.
+        own_rate_ = std::max(own_rate_, offered.rate);
         return wanted;
     }
 
@@ -52,6 +57,11 @@ public:
             return;
         input_->format = agreed.format;
         input_->memory.assign(agreed.format.rate * frame_size(agreed.format), {});
+        if (const std::uint32_t own = std::exchange(own_rate_, 0); own > agreed.format.rate) {
+            context_.warn(fmt::format("a source of {} Hz is recorded at the {} Hz of the first; "
+                                      "name the one with the highest rate first",
+                                      own, agreed.format.rate));
+        }
     }
 
     void prepare() override { input_->state = State::open; }
@@ -93,8 +103,10 @@ private:
         junction_->source.ring();
     }
 
+    Context& context_;
     std::shared_ptr<Junction> junction_;
     Input* input_;
+    std::uint32_t own_rate_ = 0;
 };
 
 /// The narrowest that holds both exactly.

@@ -2,14 +2,14 @@
 #include "catalogue.h"
 
 #include "common/sample_bits.h"
+#include "common/text_file.h"
+
+#include <ssm/files.h>
 
 namespace ssm::playlist {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// Each takes a descriptor.
-constexpr std::size_t most_guarded = 128;
 
 template <typename Action>
 auto at_line(const Step& step, Action action)
@@ -21,18 +21,35 @@ auto at_line(const Step& step, Action action)
     }
 }
 
-std::string locate(std::string name, const fs::path& folder)
+/// Gives each entry the path of its file. A list does not say which code page it is in, but only
+/// the right one names files that exist, and its titles are then read in that one too.
+void locate_files(Script& script, const fs::path& folder)
 {
-    std::error_code error;
-    const fs::path written = folder / name;
-    std::replace(name.begin(), name.end(), '\\', '/');
-    const bool from_windows = !fs::exists(written, error) && fs::exists(folder / name, error);
-    const fs::path path = from_windows ? folder / name : written;
-    if (fs::is_regular_file(path, error))
-        return path;
-    if (error)
-        throw Error::from_errno(error.value(), path.string());
-    throw Error(ErrorCode::invalid_argument, path.string() + ": it is not a regular file");
+    PathResolver resolver(folder);
+    std::string code_page;
+    for (const Step& step : script.steps) {
+        if (step.operation != Operation::data || script.entries[step.value].path.empty())
+            continue;
+        std::string& path = script.entries[step.value].path;
+        at_line(step, [&] {
+            const auto match = resolver.find(path);
+            path = match ? match->path : resolver.input(path);
+            std::error_code error;
+            if (!fs::is_regular_file(path, error)) {
+                throw error
+                    ? Error::from_errno(error.value(), path)
+                    : Error(ErrorCode::invalid_argument, path + ": it is not a regular file");
+            }
+            protect_input(path);
+            if (match && code_page.empty())
+                code_page = match->code_page;
+        });
+    }
+    for (Step& step : script.steps) {
+        if (!code_page.empty() &&
+            (step.operation == Operation::cue || step.operation == Operation::message))
+            step.text = text::reread(step.text, code_page.c_str());
+    }
 }
 
 std::pair<std::uintmax_t, fs::file_time_type> stamp_of(const std::string& path)
@@ -60,6 +77,7 @@ Catalogue::Catalogue(Script& script, const fs::path& folder, Format wanted, Cont
     : wanted_(wanted), format_(std::move(wanted)), reader_(context),
       stretches_(script.entries.size())
 {
+    locate_files(script, folder);
     // Files first, since silence may come before the one that sets the format.
     for (const bool silence : {false, true}) {
         for (Step& step : script.steps) {
@@ -68,7 +86,7 @@ Catalogue::Catalogue(Script& script, const fs::path& folder, Format wanted, Cont
                 continue;
             const Entry& entry = script.entries[step.value];
             at_line(step, [&] {
-                stretches_[step.value].file = silence ? nullptr : &find(entry, folder, context);
+                stretches_[step.value].file = silence ? nullptr : &find(entry, context);
                 measure(step, entry);
             });
         }
@@ -78,9 +96,8 @@ Catalogue::Catalogue(Script& script, const fs::path& folder, Format wanted, Cont
     }
 }
 
-const Catalogue::File& Catalogue::find(Entry entry, const fs::path& folder, Context& context)
+const Catalogue::File& Catalogue::find(const Entry& entry, Context& context)
 {
-    entry.path = locate(entry.path, folder);
     std::string key = fmt::format("{}\n{}", entry.path, entry.track.value_or(0));
     for (const auto& [name, value] : entry.raw.entries())
         key += fmt::format("\n{}={}", name, value);
@@ -100,8 +117,6 @@ const Catalogue::File& Catalogue::find(Entry entry, const fs::path& folder, Cont
         format_.precision = 0;
 
     File file{entry, reader_.frames(), stamp_of(entry.path)};
-    if (std::FILE* guard = files_.size() < most_guarded ? fopen(entry.path.c_str(), "re") : nullptr)
-        file.guard.reset(guard, [](std::FILE* open) { fclose(open); });
     // The working directory may change before it is played.
     std::error_code ignored;
     file.entry.path = fs::absolute(entry.path, ignored);

@@ -3,8 +3,6 @@
 
 #include "reader.h"
 
-#include <cstdio>
-
 namespace ssm::playlist {
 
 /// The files that a playlist names: found, measured, and read in one format.
@@ -26,8 +24,6 @@ private:
         std::int64_t frames = 0;
         /// Size and time of change, when it was measured.
         std::pair<std::uintmax_t, std::filesystem::file_time_type> stamp{};
-        /// A target refuses to replace a file that the process has open.
-        std::shared_ptr<std::FILE> guard{};
     };
     struct Stretch {
         const File* file = nullptr; ///< Null for silence.
@@ -36,7 +32,7 @@ private:
         bool cut = true;
     };
 
-    const File& find(Entry entry, const std::filesystem::path& folder, Context& context);
+    const File& find(const Entry& entry, Context& context);
     void measure(Step& step, const Entry& entry);
     std::size_t read_file(const File& file, std::int64_t frame, std::span<std::byte> room);
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+// The lists that other players write: M3U and PLS.
 #include "script.h"
 
 #include <charconv>
@@ -6,29 +7,13 @@
 namespace ssm::playlist {
 namespace {
 
-std::string percent_decoded(std::string_view text)
-{
-    std::string plain;
-    for (std::size_t i = 0; i < text.size(); ++i) {
-        unsigned char byte = 0;
-        const char* const digits = text.data() + i + 1;
-        const bool escaped = text[i] == '%' && i + 2 < text.size() &&
-                             std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2 &&
-                             byte >= ' ';
-        plain += escaped ? static_cast<char>(byte) : text[i];
-        i += escaped ? 2 : 0;
-    }
-    return plain;
-}
-
+/// A `file:` URL is left to the PathResolver.
 std::string path_of(std::string_view location)
 {
     const std::string lower = lower_case(location);
-    for (const std::string_view prefix : {"file://localhost/", "file:///"}) {
-        if (lower.starts_with(prefix))
-            return percent_decoded(location.substr(prefix.size() - 1));
-    }
-    if (const auto scheme = lower.find("://"); scheme != lower.npos && scheme < lower.find('/'))
+    const auto scheme = lower.find("://");
+    if (scheme != lower.npos && scheme > 1 && scheme < lower.find('/') &&
+        !lower.starts_with("file:"))
         throw Error(ErrorCode::unsupported,
                     fmt::format("{}: only local files are played", location));
     const bool quoted = location.size() > 2 && location.front() == '"' && location.back() == '"';
@@ -47,6 +32,13 @@ std::string_view title_of(std::string_view info)
     return {};
 }
 
+void add_song(Script& script, std::size_t line, std::string path, const std::string& title)
+{
+    script.add(line, Instruction{Operation::cue, title.empty() ? path : title,
+                                 std::ssize(script.entries) + 1});
+    script.add(line, Entry{std::move(path)});
+}
+
 } // namespace
 
 void parse_m3u_line(std::string_view text, std::size_t line, std::string& title, Script& script)
@@ -55,10 +47,50 @@ void parse_m3u_line(std::string_view text, std::size_t line, std::string& title,
         title = title_of(text);
     if (text.starts_with('#'))
         return;
-    std::string path = path_of(text);
-    script.add(line, Instruction{Operation::cue, title.empty() ? path : std::exchange(title, {}),
-                                 std::ssize(script.entries) + 1});
-    script.add(line, Entry{std::move(path)});
+    add_song(script, line, path_of(text), std::exchange(title, {}));
+}
+
+void PlsReader::read_line(std::string_view text, std::size_t line)
+{
+    if (text.starts_with(';') || text.starts_with('#') || text.starts_with('['))
+        return;
+    const std::size_t equals = text.find('=');
+    if (equals == text.npos)
+        throw Error(ErrorCode::invalid_argument, "expected a key and its value, as in File1=a.wav");
+    const std::string key = lower_case(trim(text.substr(0, equals)));
+    const std::string_view value = trim(text.substr(equals + 1));
+    const std::size_t digits = std::min(key.find_first_of("0123456789"), key.size());
+    const std::string word = key.substr(0, digits);
+    if (word != "file" && word != "title")
+        return;
+    std::uint32_t number = 0;
+    const auto [end, error] = std::from_chars(key.data() + digits, key.data() + key.size(), number);
+    if (error != std::errc{} || end != key.data() + key.size()) {
+        if (word == "title")
+            return;
+        throw Error(ErrorCode::invalid_argument, "File needs its number, as in File1=a.wav");
+    }
+
+    Song& song = songs_[number];
+    if (word == "title") {
+        song.title = value;
+        return;
+    }
+    if (song.line != 0 || value.empty()) {
+        throw Error(
+            ErrorCode::invalid_argument,
+            fmt::format("File{} {}", number, value.empty() ? "needs a path" : "is given twice"));
+    }
+    song.path = path_of(value);
+    song.line = line;
+}
+
+void PlsReader::add_to(Script& script) const
+{
+    for (const auto& [number, song] : songs_) {
+        if (song.line != 0)
+            add_song(script, song.line, song.path, song.title);
+    }
 }
 
 } // namespace ssm::playlist

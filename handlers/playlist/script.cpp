@@ -216,9 +216,10 @@ void Script::add(std::size_t line, Entry entry)
 
 Script parse(std::string_view text, bool named_m3u)
 {
-    enum { unknown, own, m3u } kind = unknown;
+    enum { unknown, own, m3u, pls } kind = unknown;
     Script script;
     std::string title;
+    PlsReader songs;
     for (std::size_t number = 1; !text.empty(); ++number) {
         const std::size_t size = std::min(text.find('\n'), text.size());
         const std::string_view line = trim(text.substr(0, size));
@@ -230,18 +231,22 @@ Script parse(std::string_view text, bool named_m3u)
             named_m3u = named_m3u || lower_case(line.substr(0, 7)) == "#extm3u";
             if (kind == own) {
                 parse_line(line, number, script);
+            } else if (kind == pls || (kind == unknown && lower_case(line) == "[playlist]")) {
+                kind = pls;
+                songs.read_line(line, number);
             } else if (kind == unknown && read_heading(line)) {
                 kind = own;
             } else if (named_m3u || line.starts_with('#')) {
                 parse_m3u_line(line, number, title, script);
                 kind = script.entries.empty() ? unknown : m3u;
             } else {
-                refuse("a playlist begins with '{} 1', or with #EXTM3U", heading);
+                refuse("a playlist begins with '{} 1', #EXTM3U or [playlist]", heading);
             }
         } catch (const Error& error) {
             throw Error(error.code(), fmt::format("line {}: {}", number, error.what()));
         }
     }
+    songs.add_to(script);
     if (script.entries.empty())
         refuse("it names nothing to play");
     return script;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-// The two text formats. Nothing here touches a file.
+// The text formats. Nothing here touches a file.
 #pragma once
 
 #include "common/letter_case.h"
@@ -28,10 +28,25 @@ struct Script {
 
 // These throw invalid_argument or unsupported, naming the line.
 
-/// Reads either format. Text without the heading of one is M3U if `named_m3u`.
+/// Reads any of the formats. Text without the heading of one is M3U if `named_m3u`.
 Script parse(std::string_view text, bool named_m3u);
 /// Adds to `script` what a line of M3U says; `title` is carried from one line to the next.
 void parse_m3u_line(std::string_view text, std::size_t line, std::string& title, Script& script);
+
+/// Gathers the lines of PLS, whose entries play in the order of their numbers.
+class PlsReader {
+public:
+    void read_line(std::string_view text, std::size_t line);
+    void add_to(Script& script) const;
+
+private:
+    struct Song {
+        std::string path;
+        std::string title;
+        std::size_t line = 0; ///< 0 while it has only a title.
+    };
+    std::map<std::uint32_t, Song> songs_;
+};
 
 using text::lower_case;
 std::string_view trim(std::string_view text);

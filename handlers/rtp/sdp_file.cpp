@@ -4,6 +4,8 @@
 #include "common/text_file.h"
 #include "sdp.h"
 
+#include <ssm/files.h>
+
 #include <fmt/core.h>
 
 #include <cstdio>
@@ -24,10 +26,20 @@ SdpFile::SdpFile(std::string path, std::string text, bool overwrite)
     const auto status = std::filesystem::status(path_, ignored);
     if (path_.empty() || path_ == "-" || (exists(status) && !is_regular_file(status)))
         throw Error(ErrorCode::invalid_argument, fmt::format("sdp={}: expected a file", path_));
+    refuse_if_being_read();
     if (exists(status) && !overwrite_ && !is_saved()) {
         throw Error(
             ErrorCode::exists,
             fmt::format("sdp={}: it exists; remove it or allow overwriting (--force)", path_));
+    }
+}
+
+void SdpFile::refuse_if_being_read() const
+{
+    // A sender and a receiver in one process may share a description that needs no change.
+    if (is_being_read(path_) && !is_saved()) {
+        throw Error(ErrorCode::busy,
+                    fmt::format("sdp={}: it is a file being read; write to another name", path_));
     }
 }
 
@@ -44,6 +56,7 @@ void SdpFile::save() const
 {
     if (is_saved())
         return;
+    refuse_if_being_read();
     std::error_code ignored;
     const auto linked = std::filesystem::canonical(path_, ignored);
     const std::string place = linked.empty() ? path_ : linked.string();

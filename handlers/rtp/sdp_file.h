@@ -11,13 +11,15 @@ Session read_sdp_file(const std::string& path);
 /// A description that is yet to be saved. A file that says the same already is left alone.
 class SdpFile {
 public:
-    /// Changes nothing. Throws exists if save() would have to replace a file that it must not.
+    /// Changes nothing. Throws exists or busy if save() would have to replace a file that it must
+    /// not.
     SdpFile(std::string path, std::string text, bool overwrite);
 
     /// The file appears whole or not at all.
     void save() const;
 
 private:
+    void refuse_if_being_read() const;
     [[nodiscard]] bool is_saved() const;
 
     std::string path_;
