@@ -43,7 +43,7 @@ def test_a_long_run_takes_no_more_room(ssmctl):
 
 def test_a_name_stays_text(ssmctl):
     picture = plot(ssmctl, "1", "--to", "sim:a", "--to", "sim:b", "name=<b>&\"\x01\udce9\uffff")
-    assert any(label.startswith("<b>&\"\\x01\ufffd\ufffd") for label in labels(picture))
+    assert any(label.startswith("<b>&\"\\x01\\xe9\ufffd") for label in labels(picture))
 
 
 def test_with_no_slave_it_says_so(ssmctl):

@@ -4,6 +4,8 @@
 #include "output.h"
 #include "request.h"
 
+#include <ssm/files.h>
+
 #include <CLI/CLI.hpp>
 
 namespace ssmctl {
@@ -149,6 +151,17 @@ void add_name_option(CLI::App& command, const std::string& option, std::string& 
     command.add_option_function<std::string>(option, read, help)->type_name("NAME");
 }
 
+void add_output_option(CLI::App& command, const std::string& option, std::string& path,
+                       const std::string& help)
+{
+    const auto read = [&path, option](const std::string& text) {
+        if (text.empty())
+            wrong_usage("{} needs the name of a file", option);
+        path = ssm::PathResolver().output(text);
+    };
+    command.add_option_function<std::string>(option, read, help)->type_name("FILE");
+}
+
 void add_group_options(CLI::App& command, GroupPlan& group)
 {
     add_time_option(command, "--start", group.start, "Where in the source to begin");
@@ -174,10 +187,9 @@ void add_show_options(CLI::App& command, Invocation& invocation)
 {
     add_name_option(command, "--name", invocation.name, "What status, pause and so on call it");
     add_provider_option(command, invocation);
-    command.add_option("--plot", invocation.plot, "Draw each slave's skew and drift as SVG")
-        ->type_name("FILE");
-    command.add_option("--report", invocation.report, "Write statistics to a JSON file")
-        ->type_name("FILE");
+    add_output_option(command, "--plot", invocation.plot,
+                      "Draw each slave's skew and drift as SVG");
+    add_output_option(command, "--report", invocation.report, "Write statistics to a JSON file");
     command
         .add_option_function<std::string>(
             "--clock", [&](const std::string& kind) { invocation.manual_clock = kind == "manual"; },
@@ -185,7 +197,8 @@ void add_show_options(CLI::App& command, Invocation& invocation)
         ->transform(CLI::IsMember({"system", "manual"}, CLI::ignore_case));
     command.add_flag("--json", invocation.json, "Print the result as JSON");
     command.add_flag("-q,--quiet", invocation.quiet, "Print only errors");
-    command.add_flag("-f,--force", invocation.force, "Overwrite files that exist");
+    command.add_flag("-f,--force", invocation.force,
+                     "Replace files that exist, but never an input");
 }
 
 void add_stream_words(CLI::App& command, Invocation& invocation)

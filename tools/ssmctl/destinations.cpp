@@ -1,62 +1,92 @@
 // SPDX-License-Identifier: MIT
 #include "destinations.h"
 
-#include "ensemble.h"
 #include "output.h"
 
 namespace ssmctl {
 namespace {
 
-std::filesystem::path place_of(std::string location)
+namespace fs = std::filesystem;
+
+constexpr auto standard_output = "/proc/self/fd/1";
+
+/// Standard output may be a file that has a name too.
+fs::path place_of(const fs::path& path)
 {
-    if (is_standard_output(location))
+    std::error_code error;
+    const bool is_standard = is_standard_output(path);
+    if (is_standard && !fs::is_regular_file(standard_output, error))
         return "-";
-    if (location.starts_with("file:"))
-        location.erase(0, location.find(':') + 1);
-    std::error_code ignored;
-    return weakly_canonical(std::filesystem::absolute(location, ignored), ignored);
+    const fs::path whole = fs::absolute(is_standard ? standard_output : path, error);
+    const fs::path place = fs::weakly_canonical(whole, error);
+    return error ? whole : place;
 }
 
-bool is_path(const std::string& location)
+template <typename Action>
+void for_each_output(const Plan& plan, Action action)
 {
-    return location.find(':') == std::string::npos || location.starts_with("file:");
+    for (const GroupPlan& group : plan.groups) {
+        for (const StreamPlan& stream : group.streams) {
+            const auto visit = [&] { std::ranges::for_each(outputs_of(stream), action); };
+            at_place(stream.place, visit, stream.clues);
+        }
+    }
 }
 
 } // namespace
 
+std::vector<ssm::NamedFile> outputs_of(const StreamPlan& stream)
+{
+    std::vector<ssm::NamedFile> files;
+    for (const ssm::Endpoint& target : stream.targets)
+        std::ranges::move(ssm::files_of(target, ssm::Role::target), std::back_inserter(files));
+    return files;
+}
+
+bool is_standard_output(const fs::path& path)
+{
+    return path == "-" || path == "/dev/stdout";
+}
+
 void check_destinations(const Plan& plan, const Invocation& invocation)
 {
-    std::vector<std::filesystem::path> taken;
-    const auto take = [&](const std::string& location) {
-        const auto place = place_of(location);
-        if (std::find(taken.begin(), taken.end(), place) != taken.end())
+    std::map<fs::path, std::string> writers;
+    const auto take = [&](const ssm::NamedFile& file) {
+        const auto [first, is_new] = writers.emplace(place_of(file.path), file.handler);
+        // Streams can be tracks of one file, and captions can take turns on a terminal.
+        const bool shares = first->second == file.handler &&
+                            (file.handler == "multitrack" ||
+                             (file.handler == "text" && is_standard_output(file.path)));
+        if (!is_new && !shares && file.path != "/dev/null")
             wrong_usage("two things would be written to {}",
-                        place == "-" ? "standard output" : location);
-        taken.push_back(place);
+                        is_standard_output(file.path) ? "standard output" : file.path.string());
     };
-    std::vector<std::string> inputs{invocation.setup};
-    for (const GroupPlan& group : plan.groups) {
-        for (const StreamPlan& stream : group.streams) {
-            for (const ssm::Endpoint& source : stream.sources)
-                inputs.push_back(source.location);
-            for (const ssm::Endpoint& target : stream.targets) {
-                if (is_path(target.location))
-                    at_place(stream.place, [&] { take(target.location); });
-            }
-        }
+    for_each_output(plan, take);
+    for (const std::string& output :
+         {std::string(invocation.json ? "-" : ""), invocation.report, invocation.plot}) {
+        if (!output.empty())
+            take({.handler = {}, .key = {}, .path = output});
     }
-    if (invocation.json)
-        take("-");
-    for (const std::string& output : {invocation.report, invocation.plot}) {
-        if (output.empty())
-            continue;
-        take(output);
-        for (const std::string& input : inputs) {
-            if (output != "-" && !input.empty() && place_of(input) == taken.back())
-                wrong_usage("{} would overwrite {}",
-                            output == invocation.report ? "the report" : "the plot", input);
-        }
+}
+
+void check_against_inputs(const Plan& plan, const Invocation& invocation)
+{
+    for (const auto& [what, path] :
+         {std::pair{"the report", invocation.report}, {"the plot", invocation.plot}}) {
+        if (path != "-" && ssm::is_being_read(path))
+            wrong_usage("{} would overwrite {}, which is being read", what, path);
     }
+    const auto refuse = [](const std::string& name) {
+        throw ssm::Error(ssm::ErrorCode::busy,
+                         name + ": it is a file being read; write to another name");
+    };
+    // A target has checked only against the sources that were opened before it.
+    for_each_output(plan, [&](const ssm::NamedFile& file) {
+        if (file.key.empty() && file.path != "-" && ssm::is_being_read(file.path))
+            refuse(file.path);
+    });
+    if (ssm::is_being_read(standard_output))
+        refuse("standard output");
 }
 
 } // namespace ssmctl

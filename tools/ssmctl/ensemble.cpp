@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 #include "ensemble.h"
 
+#include "destinations.h"
 #include "output.h"
 
 #include <array>
+#include <set>
 
 namespace ssmctl {
 namespace {
@@ -96,11 +98,14 @@ ssm::Options take_sync_words(ssm::Endpoint& source)
 Ensemble open_recording(ssm::Manager& manager, const StreamPlan& plan,
                         const ssm::StreamOptions& options)
 {
+    std::set<std::string> used_filters;
     const auto file_for = [&](ssm::MediaType type) {
         ssm::Endpoint file = plan.targets.front();
         std::erase_if(file.via, [&](const ssm::Endpoint& filter) {
             return plan.sources.size() > 1 && !may_carry(manager, filter.location, type);
         });
+        for (const ssm::Endpoint& filter : file.via)
+            used_filters.insert(filter.location);
         return file;
     };
     const bool merges =
@@ -136,17 +141,16 @@ Ensemble open_recording(ssm::Manager& manager, const StreamPlan& plan,
         ensemble.master = manager.determine_master(ensemble.streams);
     if (merges && has_sound)
         ensemble.merged = manager.create_stream(junction, file_for(ssm::MediaType::audio), options);
+    for (const ssm::Endpoint& filter : plan.targets.front().via) {
+        if (!used_filters.contains(filter.location))
+            options.on_event(
+                {.type = ssm::EventType::warning,
+                 .message = filter.location + " is left out: it takes none of the sources"});
+    }
     return ensemble;
 }
 
 } // namespace
-
-bool is_standard_output(const std::string& location)
-{
-    const auto colon = location.find(':');
-    const std::string address = colon == std::string::npos ? location : location.substr(colon + 1);
-    return address == "-" || address == "/dev/stdout" || lower_case(location) == "text:";
-}
 
 Ensemble open_ensemble(ssm::Manager& manager, const StreamPlan& plan,
                        const ssm::StreamOptions& options, bool may_print)
@@ -164,7 +168,8 @@ Ensemble open_ensemble(ssm::Manager& manager, const StreamPlan& plan,
         ensemble.streams = manager.create_streams_for_tracks(plan.sources[0], choose, options);
     ensemble.takes_standard_output =
         std::any_of(targets.begin(), targets.end(), [](const ssm::Endpoint& target) {
-            return is_standard_output(target.location);
+            const auto files = ssm::files_of(target, ssm::Role::target);
+            return std::ranges::any_of(files, is_standard_output, &ssm::NamedFile::path);
         });
     return ensemble;
 }

@@ -20,8 +20,6 @@ struct Ensemble {
 /// The handler that makes one stream of several cards.
 inline constexpr std::string_view merge_prefix = "merge:";
 
-[[nodiscard]] bool is_standard_output(const std::string& location);
-
 /// Without `may_print`, subtitles get no default target. Throws as Manager::create_streams().
 Ensemble open_ensemble(ssm::Manager& manager, const StreamPlan& plan,
                        const ssm::StreamOptions& options, bool may_print);

@@ -4,6 +4,24 @@
 #include "output.h"
 
 namespace ssmctl {
+namespace {
+
+/// JSON allows DEL and the controls from U+0080 to U+009F as they are, but terminals obey them.
+std::string dump(const Json& json, int indent)
+{
+    const std::string raw = json.dump(indent, ' ', false, Json::error_handler_t::replace);
+    std::string text;
+    for (std::size_t i = 0; i < raw.size(); ++i) {
+        const bool is_c1 = raw[i] == '\xc2' && static_cast<unsigned char>(raw[i + 1]) < 0xa0;
+        if (is_c1 || raw[i] == '\x7f')
+            text += fmt::format("\\u{:04x}", static_cast<unsigned char>(raw[is_c1 ? ++i : i]));
+        else
+            text += raw[i];
+    }
+    return text + "\n";
+}
+
+} // namespace
 
 Json describe(const ssm::Format& format)
 {
@@ -88,12 +106,12 @@ Json describe(const ssm::Link& link)
 
 std::string to_text(const Json& json)
 {
-    return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
+    return dump(json, 2);
 }
 
 std::string to_line(const Json& json)
 {
-    return json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
+    return dump(json, -1);
 }
 
 } // namespace ssmctl

@@ -2,6 +2,9 @@
 #include "launcher.h"
 
 #include "output.h"
+#include "process.h"
+
+#include <ssm/files.h>
 
 #include <fcntl.h>
 #include <spawn.h>
@@ -49,6 +52,7 @@ void Launcher::check(const std::string& program)
     if (program.find('/') != std::string::npos) {
         if (!is_program(program))
             throw ssm::Error(ssm::ErrorCode::not_found, program + " is not an executable file");
+        ssm::protect_input(program);
         return;
     }
     const char* const variable = std::getenv("PATH");
@@ -97,6 +101,7 @@ void Launcher::launch(Words command, Words variables)
     posix_spawn_file_actions_destroy(&files);
     if (failure != 0)
         throw ssm::Error::from_errno(failure, command[0]);
+    restore_limits(child);
     running_[child] = command[0];
 }
 

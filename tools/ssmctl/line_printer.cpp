@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <climits>
+#include <csignal>
 
 namespace ssmctl {
 
@@ -23,8 +24,12 @@ void LinePrinter::print(const std::string& line)
 void LinePrinter::flush(int milliseconds)
 {
     pollfd output{.fd = fd_, .events = POLLOUT, .revents = 0};
+    sigset_t unheard;
+    sigemptyset(&unheard);
+    sigaddset(&unheard, SIGCHLD);
     while (!backlog_.empty()) {
-        if (poll(&output, 1, patient_ ? -1 : milliseconds) <= 0) {
+        if ((patient_ ? ppoll(&output, 1, nullptr, &unheard) : poll(&output, 1, milliseconds)) <=
+            0) {
             // Only a signal ends a patient wait, and Ctrl-C has to get through.
             patient_ = false;
             return;
@@ -34,6 +39,10 @@ void LinePrinter::flush(int milliseconds)
             write(fd_, backlog_.data(), std::min<std::size_t>(backlog_.size(), PIPE_BUF));
         if (written < 0 && (errno == EINTR || errno == EAGAIN))
             return;
+        if (written < 0) {
+            error_ = error_ != 0 ? error_ : errno;
+            dropped_ = unread();
+        }
         backlog_.erase(0, written < 0 ? backlog_.size() : static_cast<std::size_t>(written));
     }
 }

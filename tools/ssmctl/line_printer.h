@@ -17,7 +17,9 @@ public:
     void flush(int milliseconds = 0);
 
     [[nodiscard]] bool has_backlog() const { return !backlog_.empty(); }
-    /// Lines that the reader has not been given, for want of room.
+    /// The errno of the first write that failed, or 0.
+    [[nodiscard]] int error() const { return error_; }
+    /// Lines that the reader has not been given.
     [[nodiscard]] std::uint64_t unread() const;
 
 private:
@@ -25,6 +27,7 @@ private:
     bool patient_;
     std::string backlog_;
     std::uint64_t dropped_ = 0;
+    int error_ = 0;
 };
 
 } // namespace ssmctl

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 // The commands that only look.
 #include "commands.h"
+#include "destinations.h"
 #include "json.h"
 #include "output.h"
 #include "show.h"
@@ -92,7 +93,9 @@ Row names_of(const std::vector<ssm::Role>& roles)
 
 ExitStatus list_handlers(const Invocation& invocation)
 {
+    bool has_listed = false;
     const ExitStatus status = for_each_handler(invocation, [&](const auto& info, Json& entries) {
+        has_listed = true;
         std::vector roles{ssm::Role::source, ssm::Role::filter, ssm::Role::target};
         std::erase_if(roles, [&](ssm::Role role) { return !info.has(role); });
         Json& entry = entries.emplace_back();
@@ -116,7 +119,7 @@ ExitStatus list_handlers(const Invocation& invocation)
             print_table(rows, "  ");
         }
     });
-    if (!invocation.json) {
+    if (!invocation.json && has_listed) {
         for (const ssm::Role role : {ssm::Role::source, ssm::Role::target}) {
             fmt::print("Any {}:\n", to_string(role));
             print_table(keys_of_manager(role), "  ");
@@ -170,13 +173,24 @@ ExitStatus show_negotiation(const Invocation& invocation)
             say("warning: " + event.message);
     });
 
+    for (const auto& [option, is_given] : {std::pair{"--report", !invocation.report.empty()},
+                                           {"--plot", !invocation.plot.empty()},
+                                           {"--name", !invocation.name.empty()},
+                                           {"--lead", !invocation.group.lead.empty()},
+                                           {"--follow", !invocation.group.follow.empty()}}) {
+        if (is_given && !invocation.quiet)
+            say(fmt::format("warning: negotiate runs nothing, so {} has no effect", option));
+    }
+    check_against_inputs({}, {});
+
     Json links = Json::array();
     for (const Member& member : show.acts().front().members) {
         for (const ssm::Link& link : member.stream.links()) {
             links.push_back(describe(link));
             if (invocation.json)
                 continue;
-            fmt::print("{} -> {}\n", link.source.handler, link.target.handler);
+            fmt::print("{} -> {}\n", printable(link.source.handler),
+                       printable(link.target.handler));
             print_protocols({"", "source offers", "target offers", "agreed"},
                             {link.source.protocol, link.target.protocol, link.agreed});
             fmt::print("\n");

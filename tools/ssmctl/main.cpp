@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "commands.h"
 #include "output.h"
-
-#include <cerrno>
-#include <csignal>
+#include "process.h"
 
 namespace ssmctl {
 namespace {
@@ -35,19 +33,33 @@ ExitStatus dispatch(const Invocation& invocation)
 int main(int argc, char** argv)
 {
     using namespace ssmctl;
-    // A file that reaches a size limit is then a plain write error, and stays valid.
-    std::signal(SIGXFSZ, SIG_IGN);
+    prepare_process();
     try {
         const auto invocation = parse_command_line(argc, argv);
         const ExitStatus status = invocation ? dispatch(*invocation) : exit_done;
-        if (std::fflush(stdout) != 0)
-            throw ssm::Error::from_errno(errno, "standard output");
+        flush_output();
         return status;
+    } catch (const Interrupted& interrupted) {
+        std::fflush(stdout);
+        say(interrupted.what());
+        end_by_signal(interrupted.signal);
     } catch (const ssm::Error& error) {
-        say(error.what());
+        say(with_cure(error.what()));
         return error.code() == ssm::ErrorCode::invalid_argument ? exit_usage : exit_failed;
+    } catch (const std::bad_alloc&) {
+        say(with_cure("out of memory"));
+    } catch (const std::filesystem::filesystem_error& error) {
+        say(with_cure(fmt::format("{}: {}", error.path1().string(), error.code().message())));
+    } catch (const std::system_error& error) {
+        // Printing fails in this way, and so does starting a thread.
+        if (std::ferror(stdout) != 0)
+            say("standard output: " + error.code().message());
+        else if (error.code() == std::errc::resource_unavailable_try_again)
+            say("cannot start a thread; raise the limit of processes or memory (ulimit -u or -v)");
+        else
+            say(with_cure(error.what()));
     } catch (const std::exception& error) {
         say(error.what());
-        return exit_failed;
     }
+    return exit_failed;
 }

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include "output.h"
 
+#include "text/printable.h"
+
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <cmath>
 #include <cstdio>
 #include <mutex>
@@ -24,16 +27,27 @@ void replace_progress(const std::string& text, bool is_progress)
     progress_shown = is_progress;
 }
 
+/// Unicode's line breaks, and the marks that make a terminal reorder what follows.
+bool changes_layout(std::string_view letter)
+{
+    return letter == "\t" ||
+           (letter >= "\xe2\x80\xa8" && letter <= "\xe2\x80\xae") || // NOLINT(*-bidirectional)
+           (letter >= "\xe2\x81\xa6" && letter <= "\xe2\x81\xa9");   // NOLINT(*-bidirectional)
+}
+
 } // namespace
 
 std::string printable(std::string_view text)
 {
     std::string result;
-    for (const unsigned char letter : text) {
-        if (letter < ' ' || letter == 0x7f)
-            result += fmt::format("\\x{:02x}", letter);
+    while (!text.empty()) {
+        const std::string_view letter = text.substr(0, ssm::text::printable_length(text));
+        const bool is_plain = !letter.empty() && !changes_layout(letter);
+        if (is_plain)
+            result += letter;
         else
-            result += static_cast<char>(letter);
+            result += fmt::format("\\x{:02x}", static_cast<unsigned char>(text.front()));
+        text.remove_prefix(is_plain ? letter.size() : 1);
     }
     return result;
 }
@@ -41,6 +55,14 @@ std::string printable(std::string_view text)
 void say(std::string_view message)
 {
     replace_progress(fmt::format("ssmctl: {}\n", printable(message)), false);
+}
+
+void flush_output()
+{
+    // After an earlier failure the buffer is empty, and its cause is no longer known.
+    const int cause = std::fflush(stdout) != 0 ? errno : std::ferror(stdout) != 0 ? EIO : 0;
+    if (cause != 0)
+        throw ssm::Error::from_errno(cause, "standard output");
 }
 
 bool has_terminal()
@@ -67,7 +89,7 @@ void print_table(const std::vector<Row>& rows, std::string_view indent)
     for (const Row& row : rows) {
         widths.resize(std::max(widths.size(), row.size()));
         for (std::size_t i = 0; i < row.size(); ++i)
-            widths[i] = std::max(widths[i], row[i].size());
+            widths[i] = std::max(widths[i], printable(row[i]).size());
     }
     for (const Row& row : rows) {
         std::string line(indent);

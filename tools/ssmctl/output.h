@@ -20,11 +20,14 @@ template <typename... Args>
                      fmt::format(format, std::forward<Args>(args)...));
 }
 
-/// With its control characters spelled out.
+/// With its control characters, and bytes that are not UTF-8, spelled out.
 std::string printable(std::string_view text);
 
 /// Prints one line, whatever control characters a file's name may have brought into it.
 void say(std::string_view message);
+
+/// Throws if any of what was printed on standard output could not be written.
+void flush_output();
 
 bool has_terminal();
 /// Replaces the progress line; an empty one clears it.

@@ -1,22 +1,37 @@
 // SPDX-License-Identifier: MIT
 #include "output_file.h"
 
-#include <ssm/error.h>
+#include "common/descriptor.h"
+#include "destinations.h"
 
-#include <unistd.h>
-
-#include <cerrno>
-#include <cstdio>
-#include <filesystem>
+#include <fcntl.h>
 
 namespace ssmctl {
+namespace {
 
 namespace fs = std::filesystem;
+using ssm::file::checked;
+
+void write_all(int fd, std::string_view text, std::string_view name)
+{
+    while (!text.empty()) {
+        const ssize_t count = TEMP_FAILURE_RETRY(::write(fd, text.data(), text.size()));
+        // Whoever shares standard output may have made it non-blocking.
+        if (count < 0 && errno == EAGAIN)
+            ssm::file::is_ready(fd, POLLOUT, -1);
+        else
+            text.remove_prefix(checked(count, name));
+    }
+    // Some file systems report errors only when a descriptor is closed.
+    checked(close(checked(fcntl(fd, F_DUPFD_CLOEXEC, 0), name)), name);
+}
+
+} // namespace
 
 OutputFile::OutputFile(std::string path, bool overwrite)
     : path_(std::move(path)), overwrite_(overwrite)
 {
-    if (path_ == "-")
+    if (is_standard_output(path_))
         return;
     std::error_code ignored;
     const fs::file_status status = fs::status(path_, ignored);
@@ -26,26 +41,37 @@ OutputFile::OutputFile(std::string path, bool overwrite)
         throw ssm::Error(ssm::ErrorCode::exists, path_ + ": it exists; --force overwrites it");
     // A device or a pipe is written to, not replaced.
     overwrite_ = overwrite || fs::exists(status);
-    const fs::path place = fs::exists(status) ? fs::path(path_) : fs::absolute(path_).parent_path();
-    if (access(place.c_str(), W_OK) < 0)
-        throw ssm::Error::from_errno(errno, path_);
+    if (fs::exists(status))
+        checked(access(path_.c_str(), W_OK), path_);
+    if (!fs::exists(status) || fs::is_regular_file(status)) {
+        const fs::path whole = fs::weakly_canonical(fs::absolute(path_), ignored);
+        checked(access(whole.parent_path().c_str(), W_OK), path_);
+    }
 }
 
 void OutputFile::write(std::string_view text) const
 {
-    if (path_ == "-") {
-        std::fwrite(text.data(), 1, text.size(), stdout);
+    if (is_standard_output(path_)) {
+        write_all(STDOUT_FILENO, text, "standard output");
         return;
     }
-    std::FILE* const file = std::fopen(path_.c_str(), overwrite_ ? "we" : "wxe");
-    if (file == nullptr)
-        throw ssm::Error::from_errno(errno, path_);
-    const bool written = std::fwrite(text.data(), 1, text.size(), file) == text.size();
-    if (std::fclose(file) != 0 || !written) {
-        const int cause = errno;
-        if (std::error_code ignored; fs::is_regular_file(path_, ignored))
+    std::error_code ignored;
+    if (overwrite_ && fs::is_regular_file(path_, ignored)) {
+        at_place(path_, [&] {
+            ssm::Replacement replacement(path_);
+            write_all(replacement.fd(), text, "cannot write");
+            replacement.commit();
+        });
+        return;
+    }
+    const int flags = O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY | (overwrite_ ? 0 : O_EXCL);
+    const ssm::file::Descriptor file(checked(open(path_.c_str(), flags, 0666), path_));
+    try {
+        write_all(file.get(), text, path_);
+    } catch (const ssm::Error&) {
+        if (fs::is_regular_file(path_, ignored))
             fs::remove(path_, ignored);
-        throw ssm::Error::from_errno(cause, path_);
+        throw;
     }
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "performance.h"
 
+#include "destinations.h"
 #include "memory_lock.h"
 #include "output.h"
 #include "report.h"
@@ -8,6 +9,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <cstring>
 
 namespace ssmctl {
 
@@ -19,14 +21,15 @@ Performance::Performance(const Plan& plan, const Invocation& invocation)
             [this](const std::string& group, const ssm::Event& event) {
                 loop_.post([this, group, event] { hear(group, event); });
             }),
-      printer_(show_.takes_standard_output() ? STDERR_FILENO : STDOUT_FILENO,
-               invocation.manual_clock || !show_.is_real_time()),
+      old_files_(show_),
+      printer_(show_.takes_standard_output() ? STDERR_FILENO : STDOUT_FILENO, waits_for_reader()),
       history_(show_)
 {
     for (Act& act : show_.acts()) {
         for (const CuePlan& cue : act.plan.cues)
             set_cue(act, cue);
     }
+    check_against_inputs(plan, invocation);
     listen(!plan.name.empty());
     if (!plan.warning.empty())
         warn(plan.warning);
@@ -34,6 +37,11 @@ Performance::Performance(const Plan& plan, const Invocation& invocation)
         if (!act.plan.lead.empty())
             at_place(act.plan.place, [&] { act.group.lead(act.plan.lead); });
     }
+}
+
+bool Performance::waits_for_reader() const
+{
+    return invocation_.manual_clock || !show_.is_real_time();
 }
 
 void Performance::listen(bool by_name)
@@ -164,7 +172,10 @@ void Performance::catch_signals()
         if (signal == SIGHUP && sigaction(signal, nullptr, &current) == 0 &&
             current.sa_handler == SIG_IGN)
             continue;
-        loop_.on_signal(signal, [this] { obey({.verb = Request::stop}); });
+        loop_.on_signal(signal, [this, signal] {
+            signal_ = signal;
+            obey({.verb = Request::stop});
+        });
     }
 }
 
@@ -236,6 +247,10 @@ void Performance::wait_for_the_end()
         }
         if (over)
             break;
+        for (const Act& act : show_.acts()) {
+            if (act.group.state() == ssm::State::ended)
+                old_files_.replace(act);
+        }
         // Simulated time passes only in here, and stands still while all is paused.
         const bool simulates = invocation_.manual_clock && moving != nullptr;
         if (simulates)
@@ -261,6 +276,7 @@ void Performance::run()
         loop_.every(200ms, [this] { show_progress(progress_line(show_)); });
     start();
     wait_for_the_end();
+    has_run_ = true;
 }
 
 void Performance::conclude()
@@ -270,9 +286,47 @@ void Performance::conclude()
     show_progress("");
     constexpr int last_chance_ms = 1000;
     printer_.flush(last_chance_ms);
-    if (const auto lost = printer_.unread() + loop_.dropped(); lost != 0)
-        say(fmt::format("warning: {} lost, since standard output was not read in time",
-                        counted(lost, "event")));
+    const auto lost = printer_.unread() + loop_.dropped();
+    if (lost == 0)
+        return;
+    const int error = printer_.error();
+    const std::string news = fmt::format(
+        "{} lost, since standard output {}", counted(lost, "event"),
+        error == 0 ? "was not read in time" : "failed: " + std::generic_category().message(error));
+    // The reader of a show that runs in real time is free to fall behind, or to leave.
+    if (!waits_for_reader() && (error == 0 || error == EPIPE))
+        return say("warning: " + news);
+    is_incomplete_ = true;
+    throw ssm::Error(ssm::ErrorCode::io, news);
+}
+
+void Performance::close()
+{
+    std::vector<const Act*> whole;
+    std::vector<const Act*> cut_short;
+    ssm::Duration reached{};
+    for (const Act& act : show_.acts()) {
+        if (act.group.state() == ssm::State::ended || (has_run_ && !act.is_conversion())) {
+            whole.push_back(&act);
+        } else if (has_run_) {
+            cut_short.push_back(&act);
+            reached = act.group.time();
+        }
+    }
+    is_incomplete_ = is_incomplete_ || !cut_short.empty();
+    show_.close();
+    for (const Act* act : whole)
+        old_files_.replace(*act);
+    for (const Act* act : cut_short)
+        old_files_.keep(*act);
+    if (!cut_short.empty()) {
+        throw ssm::Error(
+            ssm::ErrorCode::cancelled,
+            fmt::format("{} at {}, before the end; the output is incomplete",
+                        signal_ != 0 ? fmt::format("interrupted by SIG{}", sigabbrev_np(signal_))
+                                     : "stopped",
+                        clock_face(reached)));
+    }
 }
 
 } // namespace ssmctl

@@ -6,7 +6,7 @@
 #include "json.h"
 #include "launcher.h"
 #include "line_printer.h"
-#include "show.h"
+#include "old_files.h"
 
 namespace ssmctl {
 
@@ -18,13 +18,20 @@ public:
 
     /// Returns when all groups have ended or stopped. Throws the error of one that fails.
     void run();
-    /// After run(), however that ended: says what is still to be said.
+    /// After run(), however that ended: says what is still to be said. Throws if it was not heard.
     void conclude();
+    /// After that: completes the outputs, and lets those that are whole replace old files.
+    /// Throws the first error, or that a conversion was cut short.
+    void close();
+
+    /// The signal that has left an output incomplete, or 0.
+    [[nodiscard]] int fatal_signal() const { return is_incomplete_ ? signal_ : 0; }
 
     [[nodiscard]] Show& show() { return show_; }
     [[nodiscard]] const History& history() const { return history_; }
 
 private:
+    [[nodiscard]] bool waits_for_reader() const;
     void listen(bool by_name);
     ControlServer::Answer answer(std::string_view line);
     void set_cue(Act& act, const CuePlan& cue);
@@ -43,13 +50,17 @@ private:
     std::string name_;
     EventLoop loop_;
     Show show_;
+    OldFiles old_files_;
     LinePrinter printer_;
     History history_;
     Launcher launcher_;
     std::vector<ssm::Subscription> cues_;
     std::optional<ControlServer> server_;
     std::string last_stall_;
+    int signal_ = 0;
     bool is_stopping_ = false;
+    bool has_run_ = false; ///< To its end or a stop, without a failure.
+    bool is_incomplete_ = false;
     bool is_concluded_ = false;
 };
 

@@ -10,7 +10,9 @@ ssm::Error locate(const ssm::Error& error, const std::string& place, const std::
     const std::string* best = &place;
     std::pair<bool, std::size_t> best_fit{};
     for (const Clue& clue : clues) {
-        const std::string label = clue.location.substr(clue.location.starts_with("file:") ? 5 : 0);
+        const bool is_forced =
+            clue.location.starts_with("file:") && !clue.location.starts_with("file://");
+        const std::string label = clue.location.substr(is_forced ? 5 : 0);
         const bool names_it =
             label.empty() || message.starts_with(label + ":") || has("'" + label + "'");
         const bool names_key =

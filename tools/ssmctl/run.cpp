@@ -5,6 +5,7 @@
 #include "output_file.h"
 #include "performance.h"
 #include "plot.h"
+#include "process.h"
 #include "report.h"
 #include "setup.h"
 
@@ -59,7 +60,7 @@ ExitStatus perform(const Plan& plan, const Invocation& invocation)
     };
 
     attempt([&] { performance.run(); });
-    performance.conclude();
+    attempt([&] { performance.conclude(); });
     show.refresh_parameters();
     Json report = report_file || invocation.json ? report_on(show) : Json();
     const std::string plot = plot_file ? draw_plot(performance.history()) : "";
@@ -67,16 +68,29 @@ ExitStatus perform(const Plan& plan, const Invocation& invocation)
     const bool ran = show.has_delivered();
     for (const std::string& line : invocation.quiet ? std::vector<std::string>() : summary(show))
         say(line);
-    attempt([&] { show.close(); });
+    attempt([&] { performance.close(); });
 
     if (failure)
         report["error"] = failure->what();
-    if (report_file && (ran || !failure || invocation.report == "-"))
-        attempt([&] { report_file->write(to_text(report)); });
-    if (plot_file && (ran || !failure))
-        attempt([&] { plot_file->write(plot); });
+    // Each of these that fails is told of, whatever has failed before.
+    const auto write = [&](const OutputFile& file, const std::string& text) {
+        try {
+            file.write(text);
+        } catch (const ssm::Error& error) {
+            if (failure)
+                say(error.what());
+            failure = failure.value_or(error);
+        }
+    };
+    const bool has_results = ran || !failure;
+    if (report_file && (has_results || invocation.report == "-"))
+        write(*report_file, to_text(report));
+    if (plot_file && has_results)
+        write(*plot_file, plot);
     if (invocation.json)
-        fmt::print("{}", to_text(report));
+        write(OutputFile("-", true), to_text(report));
+    if (failure && performance.fatal_signal() != 0)
+        throw Interrupted(performance.fatal_signal(), failure->what());
     if (failure)
         throw ssm::Error(ssm::ErrorCode::io, failure->what());
     return lost_media ? exit_media_lost : exit_done;
@@ -91,6 +105,7 @@ ExitStatus run_streams(const Invocation& invocation)
 
 ExitStatus run_setup(Invocation invocation)
 {
+    invocation.setup = ssm::PathResolver().input(invocation.setup);
     Plan plan = read_setup(invocation.setup);
     if (!invocation.name.empty())
         plan.name = invocation.name;

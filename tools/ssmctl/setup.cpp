@@ -6,6 +6,7 @@
 #include "setup_table.h"
 
 #include <common/text_file.h>
+#include <ssm/files.h>
 
 #include <fstream>
 
@@ -143,6 +144,8 @@ CuePlan read_cue(const SetupValue& value, SetupTable& table)
         run->refuse(R"(it takes a program and its arguments as a list, such as ["echo", "go"])");
     for (const SetupValue& word : run->list())
         cue.command.push_back(word.text());
+    if (std::string& program = cue.command.front(); program.starts_with("~/"))
+        program = ssm::PathResolver().input(program);
     cue.command_place = run->place();
     return cue;
 }
@@ -308,6 +311,7 @@ Plan parse_setup(std::string_view text, const std::string& file)
 Plan read_setup(const std::string& path)
 {
     const auto text = at_place(path, [&] { return ssm::text::read_file(path, largest_setup); });
+    ssm::protect_input(path);
     Plan plan = parse_setup(text, path);
     if (is_in_a_code_page(path))
         plan.warning = path + ": it is not UTF-8, and is read as Windows-1252";

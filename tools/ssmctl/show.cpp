@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "show.h"
 
+#include "destinations.h"
 #include "ensemble.h"
 #include "output.h"
 
@@ -34,6 +35,24 @@ void move_to_start(Act& act)
     act.group.seek(start);
 }
 
+/// The rate is that of the group's clock, which a file does not go by.
+void set_rate(Act& act, double rate)
+{
+    if (rate != 1 && !act.is_live()) {
+        for (const StreamPlan& stream : act.plan.streams) {
+            for (const ssm::NamedFile& file : outputs_of(stream)) {
+                if (file.key.empty() && file.handler != "text")
+                    wrong_usage("{}: a file is written at its own speed; --rate is only for "
+                                "targets that play in real time",
+                                file.path.string());
+            }
+        }
+        if (!act.is_real_time())
+            wrong_usage("--rate is only for targets that play in real time, and there is none");
+    }
+    act.group.set_rate(rate);
+}
+
 void resume(ssm::Group& group)
 {
     const ssm::State state = group.state();
@@ -43,6 +62,8 @@ void resume(ssm::Group& group)
 
 void stop(Act& act)
 {
+    if (act.is_conversion() && act.group.state() == ssm::State::ended)
+        return;
     // What a microphone has picked up is kept; a second stop gives up on that.
     const bool patient = act.is_live() && act.group.state() != ssm::State::flushing;
     act.group.stop(patient ? ssm::StopMode::flush : ssm::StopMode::discard);
@@ -140,7 +161,7 @@ Act Show::open(const GroupPlan& plan, ssm::StreamOptions options, bool may_print
         Act act{plan, members, manager_.enable_sync(master, slaves, plan.sync)};
         move_to_start(act);
         if (plan.rate)
-            act.group.set_rate(*plan.rate);
+            set_rate(act, *plan.rate);
         return act;
     };
     return at_place(plan.place, form_group, clues);
@@ -225,7 +246,7 @@ void Show::obey(const Request& request)
             break;
         }
         case Request::rate:
-            group.set_rate(request.factor);
+            set_rate(*act, request.factor);
             break;
         case Request::stop:
             stop(*act);

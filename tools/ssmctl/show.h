@@ -18,6 +18,8 @@ struct Act {
     [[nodiscard]] bool is_led_by(const Member& member) const;
     [[nodiscard]] bool is_live() const;
     [[nodiscard]] bool is_real_time() const;
+    /// Whether it runs as fast as it can, so that only its end makes its outputs whole.
+    [[nodiscard]] bool is_conversion() const { return plan.follow.empty() && !is_real_time(); }
 };
 
 /// All that a Plan asks for, open and ready to start. For the main thread.
