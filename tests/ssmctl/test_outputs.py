@@ -167,6 +167,27 @@ def test_what_came_through_a_pipe_is_saved_beside_the_old_file(ssmctl, wav):
     assert Path("old.wav").read_text() == "precious" and part and data.startswith(part)
 
 
+def test_a_pipe_that_the_same_signal_ends_is_not_taken_for_whole(ssmctl, wav):
+    wav.write("a.wav", frames=200_000)
+    for _ in range(10):
+        Path("old.wav").write_text("precious")
+        child = ssmctl.start("stream", "-", "--to", "old.wav", "--force", stdin=subprocess.PIPE)
+        child.stdin.write(Path("a.wav").read_bytes()[:-4000])
+        child.stdin.flush()
+        ssmctl.wait_until(lambda: is_writing(child))
+        for how in [signal.SIGSTOP, signal.SIGINT]:
+            child.send_signal(how)
+        child.stdin.close()
+        child.send_signal(signal.SIGCONT)
+        assert child.wait(60) == -signal.SIGINT and Path("old.wav").read_text() == "precious"
+
+
+def test_a_report_that_could_not_be_written_is_refused_before_the_run(ssmctl, inputs):
+    os.symlink("gone", "r.json")
+    assert "exists" in ssmctl.refuses(1, "stream", "a.wav", "--to", "o.wav", "--report", "r.json")
+    assert "name of a file" in ssmctl.refuses(2, "stream", "a.wav", "--to", "o.wav", "--plot", "")
+
+
 def test_a_recording_replaces_the_old_file_at_once(ssmctl):
     Path("old.wav").write_text("precious")
     child = ssmctl.start("record", "old.wav", "--from", "sim:", "buffer=10s", "--force")

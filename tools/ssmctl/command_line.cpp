@@ -157,7 +157,7 @@ void add_output_option(CLI::App& command, const std::string& option, std::string
     const auto read = [&path, option](const std::string& text) {
         if (text.empty())
             wrong_usage("{} needs the name of a file", option);
-        path = ssm::PathResolver().output(text);
+        path = text == "-" || text == "/dev/stdout" ? "-" : ssm::PathResolver().output(text);
     };
     command.add_option_function<std::string>(option, read, help)->type_name("FILE");
 }

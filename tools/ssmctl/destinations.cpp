@@ -27,7 +27,10 @@ void for_each_output(const Plan& plan, Action action)
 {
     for (const GroupPlan& group : plan.groups) {
         for (const StreamPlan& stream : group.streams) {
-            const auto visit = [&] { std::ranges::for_each(outputs_of(stream), action); };
+            const auto visit = [&] {
+                for (const ssm::NamedFile& file : outputs_of(stream))
+                    action(file, &group);
+            };
             at_place(stream.place, visit, stream.clues);
         }
     }
@@ -50,13 +53,14 @@ bool is_standard_output(const fs::path& path)
 
 void check_destinations(const Plan& plan, const Invocation& invocation)
 {
-    std::map<fs::path, std::string> writers;
-    const auto take = [&](const ssm::NamedFile& file) {
-        const auto [first, is_new] = writers.emplace(place_of(file.path), file.handler);
-        // Streams can be tracks of one file, and captions can take turns on a terminal.
-        const bool shares = first->second == file.handler &&
-                            (file.handler == "multitrack" ||
-                             (file.handler == "text" && is_standard_output(file.path)));
+    std::map<fs::path, std::pair<std::string, const GroupPlan*>> writers;
+    const auto take = [&](const ssm::NamedFile& file, const GroupPlan* group) {
+        const auto [first, is_new] = writers.try_emplace(place_of(file.path), file.handler, group);
+        const auto& [handler, owner] = first->second;
+        // A group's streams can be tracks of one file, and captions can take turns on a terminal.
+        const bool shares =
+            handler == file.handler && ((handler == "multitrack" && owner == group) ||
+                                        (file.handler == "text" && is_standard_output(file.path)));
         if (!is_new && !shares && file.path != "/dev/null")
             wrong_usage("two things would be written to {}",
                         is_standard_output(file.path) ? "standard output" : file.path.string());
@@ -65,7 +69,7 @@ void check_destinations(const Plan& plan, const Invocation& invocation)
     for (const std::string& output :
          {std::string(invocation.json ? "-" : ""), invocation.report, invocation.plot}) {
         if (!output.empty())
-            take({.handler = {}, .key = {}, .path = output});
+            take({.handler = {}, .key = {}, .path = output}, nullptr);
     }
 }
 
@@ -81,7 +85,7 @@ void check_against_inputs(const Plan& plan, const Invocation& invocation)
                          name + ": it is a file being read; write to another name");
     };
     // A target has checked only against the sources that were opened before it.
-    for_each_output(plan, [&](const ssm::NamedFile& file) {
+    for_each_output(plan, [&](const ssm::NamedFile& file, const GroupPlan* /*group*/) {
         if (file.key.empty() && file.path != "-" && ssm::is_being_read(file.path))
             refuse(file.path);
     });

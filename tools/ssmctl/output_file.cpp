@@ -37,7 +37,8 @@ OutputFile::OutputFile(std::string path, bool overwrite)
     const fs::file_status status = fs::status(path_, ignored);
     if (fs::is_directory(status))
         throw ssm::Error::from_errno(EISDIR, path_);
-    if (fs::is_regular_file(status) && !overwrite)
+    const bool dangles = !fs::exists(status) && fs::is_symlink(path_, ignored);
+    if ((fs::is_regular_file(status) || dangles) && !overwrite)
         throw ssm::Error(ssm::ErrorCode::exists, path_ + ": it exists; --force overwrites it");
     // A device or a pipe is written to, not replaced.
     overwrite_ = overwrite || fs::exists(status);

@@ -230,6 +230,21 @@ void Performance::start()
     }
 }
 
+/// Whether a group has newly ended, in which case requests may have been served too.
+bool Performance::note_an_end()
+{
+    for (const Act& act : show_.acts()) {
+        if (signal_ != 0 || ended_.contains(&act) || act.group.state() != ssm::State::ended)
+            continue;
+        // Ctrl-C also ends whoever feeds a pipe, and that end may be seen before the signal.
+        loop_.turn(false);
+        if (signal_ == 0)
+            ended_.insert(&act);
+        return true;
+    }
+    return false;
+}
+
 void Performance::wait_for_the_end()
 {
     for (;;) {
@@ -245,12 +260,12 @@ void Performance::wait_for_the_end()
             if (state != ssm::State::paused)
                 moving = &act;
         }
+        if (note_an_end())
+            continue;
         if (over)
             break;
-        for (const Act& act : show_.acts()) {
-            if (act.group.state() == ssm::State::ended)
-                old_files_.replace(act);
-        }
+        for (const Act* act : ended_)
+            old_files_.replace(*act);
         // Simulated time passes only in here, and stands still while all is paused.
         const bool simulates = invocation_.manual_clock && moving != nullptr;
         if (simulates)
@@ -306,7 +321,7 @@ void Performance::close()
     std::vector<const Act*> cut_short;
     ssm::Duration reached{};
     for (const Act& act : show_.acts()) {
-        if (act.group.state() == ssm::State::ended || (has_run_ && !act.is_conversion())) {
+        if (ended_.contains(&act) || (has_run_ && !act.is_conversion())) {
             whole.push_back(&act);
         } else if (has_run_) {
             cut_short.push_back(&act);

@@ -8,6 +8,8 @@
 #include "line_printer.h"
 #include "old_files.h"
 
+#include <set>
+
 namespace ssmctl {
 
 /// Takes a show from its start to its end on the main thread, and does what is asked meanwhile.
@@ -44,6 +46,7 @@ private:
     void catch_signals();
     void start();
     void join_leader(Act& act);
+    bool note_an_end();
     void wait_for_the_end();
 
     const Invocation& invocation_;
@@ -57,6 +60,8 @@ private:
     std::vector<ssm::Subscription> cues_;
     std::optional<ControlServer> server_;
     std::string last_stall_;
+    /// Those that came to their true end.
+    std::set<const Act*> ended_;
     int signal_ = 0;
     bool is_stopping_ = false;
     bool has_run_ = false; ///< To its end or a stop, without a failure.

@@ -62,8 +62,6 @@ void resume(ssm::Group& group)
 
 void stop(Act& act)
 {
-    if (act.is_conversion() && act.group.state() == ssm::State::ended)
-        return;
     // What a microphone has picked up is kept; a second stop gives up on that.
     const bool patient = act.is_live() && act.group.state() != ssm::State::flushing;
     act.group.stop(patient ? ssm::StopMode::flush : ssm::StopMode::discard);

@@ -166,6 +166,9 @@ Location Opener::resolve(const std::string& location, Role role) const
              location);
     }
     if (!found.is_path && !resources_.registry.knows(found.handler)) {
+        if (found.handler.size() == 1 && found.address.find_first_of("/\\") == 0)
+            fail(ErrorCode::not_found, "{}: there is no such drive; give its path on this machine",
+                 location);
         if (found.handler == "hw" || found.handler == "plughw")
             fail(ErrorCode::not_found, "{0}: no such file; for the card, write alsa:{0}", location);
         fail(ErrorCode::not_found,
