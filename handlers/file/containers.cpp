@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "containers.h"
 
+#include "channels.h"
 #include "common/letter_case.h"
 
 #include <sndfile.h>
@@ -60,6 +61,13 @@ Format Container::nearest(Format wanted) const
     if (format == SF_FORMAT_FLAC && wanted.rate > 0xffff)
         wanted.rate = (wanted.rate + 9) / 10 * 10;
     return wanted;
+}
+
+ChannelLayout Container::stored_layout(const ChannelLayout& layout, std::uint32_t channels) const
+{
+    if (is_lossy())
+        return vorbis_layout(channels);
+    return unless_plain(layout_of_mask(mask_of(layout), channels));
 }
 
 const Container* find_container(std::string_view name)

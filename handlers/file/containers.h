@@ -26,6 +26,9 @@ struct Container {
     [[nodiscard]] bool is_lossy() const noexcept;
     /// What it can hold that loses least of the PCM `format`. Open fields stay open.
     [[nodiscard]] Format nearest(Format format) const;
+    /// The positions, in their order, at which it stores that many channels with `layout`.
+    [[nodiscard]] ChannelLayout stored_layout(const ChannelLayout& layout,
+                                              std::uint32_t channels) const;
 };
 
 /// By name or extension, in any case; null if there is none.

@@ -10,8 +10,6 @@ namespace {
 
 /// Stands for the size of a pipe, and leaves libsndfile room for sums.
 constexpr sf_count_t endless = SF_COUNT_MAX / 4;
-/// A read of MPEG that meets a cut loses all that it has decoded, so those reads are short.
-constexpr std::int64_t mpeg_step = 32;
 
 struct Precision {
     SampleFormat samples;
@@ -51,10 +49,32 @@ Precision precision_of(int format)
 
 } // namespace
 
-Decoder::Decoder(Input& input, Window window, const SF_INFO& raw)
-    : input_(input), window_(std::move(window)), raw_(raw)
+Decoder::Decoder(Bytes& input, Window window, const SF_INFO& raw)
+    : input_(&input), window_(std::move(window)), raw_(raw)
 {
     open();
+    learn_format();
+}
+
+Decoder::Decoder(std::string header, Feed feed) : feed_(std::move(feed)), fed_(std::move(header))
+{
+    open();
+    learn_format();
+}
+
+std::int64_t Decoder::count(std::string stream)
+{
+    try {
+        Decoder decoder(std::move(stream), {});
+        decoder.skip_to(INT64_MAX);
+        return decoder.position_;
+    } catch (const Error&) {
+        return 0;
+    }
+}
+
+void Decoder::learn_format()
+{
     if (info_.samplerate > std::int64_t{max_sample_rate} ||
         info_.channels > std::int64_t{max_channels})
         throw Error(ErrorCode::unsupported,
@@ -69,30 +89,6 @@ Decoder::Decoder(Input& input, Window window, const SF_INFO& raw)
     constexpr std::int64_t century = std::int64_t{100} * 365 * 24 * 3600;
     if (info_.frames / info_.samplerate < century)
         frames_ = info_.frames;
-    if (window_.kind == Layout::Kind::mpeg && window_.size && frames_ == 0)
-        count_mpeg_frames(*window_.size);
-}
-
-/// Without a Xing header, mpg123 guesses the length from the file's size and first bit rate, and
-/// libsndfile stops at the guess. So it is told a size that makes the guess too long, and the real
-/// end is found by seeking, which only reads frame headers.
-void Decoder::count_mpeg_frames(std::int64_t size)
-{
-    constexpr std::int64_t widest_bit_rate_ratio = 64;
-    mpeg_size_ = size * widest_bit_rate_ratio;
-    open();
-    std::int64_t present = 0;
-    for (std::int64_t absent = info_.frames; present < absent;) {
-        const std::int64_t middle = present + (absent - present) / 2;
-        float frame[2];
-        if (sndfile().seek(sound_.get(), middle, SEEK_SET) == middle &&
-            sndfile().read_float(sound_.get(), frame, info_.channels) > 0)
-            present = middle + 1;
-        else
-            absent = middle;
-    }
-    frames_ = present;
-    open();
 }
 
 void Decoder::open()
@@ -116,7 +112,7 @@ void Decoder::open()
     std::string error;
     sound_ = open_sound(io, SFM_READ, info_, this, error);
     rethrow();
-    if (!sound_ && window_.kind == Layout::Kind::other && raw_.format == 0) {
+    if (!sound_ && !window_.is_recognised) {
         throw Error(ErrorCode::unsupported,
                     "it is in no known format (" + error +
                         "); for raw PCM, give format=, rate= and channels=");
@@ -129,13 +125,14 @@ sf_count_t Decoder::seek_bytes(sf_count_t offset, int whence) noexcept
 {
     if (whence == SEEK_END && !window_.size)
         return -1;
-    const bool asks_mpeg_size = window_.kind == Layout::Kind::mpeg && offset == 0;
-    const std::int64_t end = asks_mpeg_size ? mpeg_size_ : window_.size.value_or(0);
+    const std::int64_t end = window_.size.value_or(0);
     if (offset > endless || offset < -endless)
         return -1;
     offset += whence == SEEK_CUR ? offset_ : whence == SEEK_END ? end : 0;
-    if (offset < 0 || offset > endless ||
-        (!window_.size && !input_.reaches(window_.start + offset)))
+    const bool reachable = input_ != nullptr
+                               ? window_.size || input_->reaches(window_.start + offset)
+                               : offset >= fed_offset_ && offset <= fed_offset_ + std::ssize(fed_);
+    if (offset < 0 || offset > endless || !reachable)
         return -1;
     return offset_ = offset;
 }
@@ -146,22 +143,44 @@ sf_count_t Decoder::read_bytes(std::span<std::byte> out) noexcept
         out = out.first(std::clamp<std::int64_t>(*window_.size - offset_, 0, std::ssize(out)));
     if (out.empty() || failure_)
         return 0;
-    const std::int64_t from = window_.start + offset_;
-    std::int64_t count = 0;
     try {
-        // These codecs ask for more than they need, which would hold up a live stream.
-        const bool greedy = window_.kind == Layout::Kind::flac || window_.kind == Layout::Kind::ogg;
-        count = greedy && sound_ ? input_.read_some(from, out) : input_.read(from, out);
+        const auto count =
+            static_cast<sf_count_t>(input_ != nullptr ? read_window(out) : read_feed(out));
+        offset_ += count;
+        return count;
     } catch (...) {
         failure_ = std::current_exception();
+        return 0;
     }
+}
+
+std::size_t Decoder::read_window(std::span<std::byte> out)
+{
+    const std::int64_t from = window_.start + offset_;
+    if (sound_)
+        input_->release(from);
+    const std::size_t count = input_->read(from, out);
     for (std::int64_t i = 0; i < std::ssize(window_.patch); ++i) {
         const std::int64_t at = window_.patch_offset + i - from;
-        if (at >= 0 && at < count)
+        if (at >= 0 && std::cmp_less(at, count))
             out[at] = static_cast<std::byte>(window_.patch[i]);
     }
-    offset_ += count;
     return count;
+}
+
+std::size_t Decoder::read_feed(std::span<std::byte> out)
+{
+    // Once it is open, a codec asks for more than it needs, which would hold up a live stream.
+    const std::int64_t needed = sound_ ? 1 : std::ssize(out);
+    while (feed_ && fed_offset_ + std::ssize(fed_) < offset_ + needed) {
+        if (sound_)
+            fed_.erase(0, offset_ - std::exchange(fed_offset_, offset_));
+        const std::string_view block = feed_();
+        fed_ += block;
+        if (block.empty())
+            feed_ = nullptr;
+    }
+    return fed_.copy(reinterpret_cast<char*>(out.data()), out.size(), offset_ - fed_offset_);
 }
 
 void Decoder::rethrow()
@@ -228,9 +247,8 @@ Reader::Result Decoder::read(std::span<std::byte> out)
     std::copy(peeked_.begin(), peeked_.end(), out.begin());
     peeked_.clear();
     const std::size_t frame = frame_size(format_);
-    const std::size_t step = window_.kind == Layout::Kind::mpeg ? mpeg_step * frame : out.size();
     for (std::int64_t count = 1; count > 0 && size < out.size(); size += count * frame)
-        count = decode(out.subspan(size, std::min(step, out.size() - size)));
+        count = decode(out.subspan(size));
     if (size > 0)
         return {size, FillResult::more};
     if (frames_ && position_ < *frames_)
@@ -239,21 +257,9 @@ Reader::Result Decoder::read(std::span<std::byte> out)
     return {0, FillResult::end};
 }
 
-/// The latest place before `frame` from which decoding gives the right samples.
-std::int64_t Decoder::entry_point(std::int64_t frame) const
-{
-    // libsndfile lands on the wrong frame within the last Ogg page: 255 packets at most.
-    constexpr std::int64_t longest_ogg_page = 255 * 4096;
-    // At low bit rates, an MP3 frame borrows bits from further back than mpg123 looks.
-    constexpr std::int64_t mpeg_lead_in = 16 * 1152;
-    if (window_.kind == Layout::Kind::ogg)
-        return std::min(frame, frames_.value_or(0) - longest_ogg_page);
-    return window_.kind == Layout::Kind::mpeg ? frame - mpeg_lead_in : frame;
-}
-
 void Decoder::skip_to(std::int64_t frame)
 {
-    const std::int64_t step = window_.kind == Layout::Kind::mpeg ? mpeg_step : 4096;
+    constexpr std::int64_t step = 4096;
     const std::size_t size = frame_size(format_);
     std::vector<std::byte> skipped(step * size);
     while (position_ < frame &&
@@ -265,12 +271,10 @@ std::int64_t Decoder::seek(std::int64_t frame)
 {
     frame = std::min(frame, frames_.value_or(frame));
     peeked_.clear();
-    const std::int64_t entry = entry_point(frame);
-    if (frames_ && entry > 0 && sndfile().seek(sound_.get(), entry, SEEK_SET) == entry) {
-        position_ = entry;
-        skip_to(frame);
+    if (frames_ && frame > 0 && sndfile().seek(sound_.get(), frame, SEEK_SET) == frame) {
+        position_ = frame;
         // Reading proves that the frame is there, which the header of a truncated file does not.
-        if (position_ == frame && (frame == *frames_ || peek()))
+        if (frame == *frames_ || peek())
             return frame;
     }
 

@@ -6,6 +6,7 @@
 #include "sound.h"
 
 #include <exception>
+#include <functional>
 
 namespace ssm::file {
 
@@ -16,14 +17,21 @@ public:
     struct Window {
         std::int64_t start = 0;
         std::optional<std::int64_t> size{};
-        Layout::Kind kind = Layout::Kind::other;
+        bool is_recognised = true;
         /// Shown in place of the input's bytes at `patch_offset`.
         std::string patch{};
         std::int64_t patch_offset = 0;
     };
 
     /// `raw` describes data without a header. Throws unsupported if libsndfile refuses.
-    Decoder(Input& input, Window window, const SF_INFO& raw = {});
+    Decoder(Bytes& input, Window window, const SF_INFO& raw = {});
+    /// Gives the next bytes of a stream, which are valid until the next call; none at its end.
+    using Feed = std::function<std::string_view()>;
+    /// Decodes `header` and what `feed` gives after it. It cannot seek.
+    Decoder(std::string header, Feed feed);
+
+    /// The frames that a whole stream gives; 0 if libsndfile refuses it.
+    static std::int64_t count(std::string stream);
 
     [[nodiscard]] Format format() const override { return format_; }
     [[nodiscard]] std::optional<std::int64_t> frames() const override { return frames_; }
@@ -38,19 +46,22 @@ public:
 
 private:
     void open();
-    void count_mpeg_frames(std::int64_t size);
-    [[nodiscard]] std::int64_t entry_point(std::int64_t frame) const;
+    void learn_format();
     void skip_to(std::int64_t frame);
     std::int64_t decode(std::span<std::byte> out);
     sf_count_t read_bytes(std::span<std::byte> out) noexcept;
+    std::size_t read_window(std::span<std::byte> out);
+    std::size_t read_feed(std::span<std::byte> out);
     sf_count_t seek_bytes(sf_count_t offset, int whence) noexcept;
     void rethrow();
 
-    Input& input_;
+    Bytes* input_ = nullptr; ///< Null if it is fed.
     Window window_;
-    SF_INFO raw_;
+    SF_INFO raw_{};
+    Feed feed_;
+    std::string fed_; ///< What was fed, from `fed_offset_` on.
+    std::int64_t fed_offset_ = 0;
     std::int64_t offset_ = 0;
-    std::int64_t mpeg_size_ = 0; ///< What mpg123 is told; with 0 it does not guess at a length.
     std::exception_ptr failure_; ///< An exception must not pass through libsndfile.
 
     SF_INFO info_{};

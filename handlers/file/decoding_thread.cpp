@@ -19,19 +19,25 @@ Descriptor connect_to(Descriptor& other)
 
 } // namespace
 
-DecodingThread::DecodingThread(Input& input, std::unique_ptr<Reader> decoder)
+DecodingThread::DecodingThread(Bytes& input, std::unique_ptr<Reader> decoder)
     : input_(input), decoder_(std::move(decoder)), frames_(decoder_->frames()),
-      receiver_(connect_to(sender_)), pcm_(receiver_, decoder_->format(), 0, {}),
-      thread_([this] { run(); })
+      receiver_(std::make_shared<Input>(connect_to(sender_))),
+      pcm_(receiver_, decoder_->format(), 0, {}), thread_([this] { run(); })
 {
 }
 
 DecodingThread::~DecodingThread()
 {
+    if (!thread_.joinable())
+        return;
     input_.cancel();
     shutdown(receiver_.fd(), SHUT_RDWR);
-    if (thread_.joinable())
-        thread_.join();
+    thread_.join();
+}
+
+std::optional<std::int64_t> DecodingThread::end() const
+{
+    return thread_.joinable() || !decoder_->end() ? Reader::end() : decoder_->end();
 }
 
 void DecodingThread::run() noexcept

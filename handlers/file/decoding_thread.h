@@ -14,11 +14,12 @@ namespace ssm::file {
 class DecodingThread final : public Reader {
 public:
     /// `decoder` reads from `input`.
-    DecodingThread(Input& input, std::unique_ptr<Reader> decoder);
+    DecodingThread(Bytes& input, std::unique_ptr<Reader> decoder);
     ~DecodingThread() override;
 
     [[nodiscard]] Format format() const override { return pcm_.format(); }
     [[nodiscard]] std::optional<std::int64_t> frames() const override { return frames_; }
+    [[nodiscard]] std::optional<std::int64_t> end() const override;
     [[nodiscard]] std::optional<int> pipe() const override { return pcm_.pipe(); }
     Result read(std::span<std::byte> out) override;
     std::int64_t seek(std::int64_t frame) override;
@@ -26,11 +27,11 @@ public:
 private:
     void run() noexcept;
 
-    Input& input_;
+    Bytes& input_;
     std::unique_ptr<Reader> decoder_;
     std::optional<std::int64_t> frames_;
     Descriptor sender_;
-    Input receiver_;
+    Bytes receiver_;
     PcmReader pcm_;
     std::exception_ptr failure_; ///< The thread's, like `decoder_`, until it is joined.
     std::thread thread_;

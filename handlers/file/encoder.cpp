@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: MIT
 #include "encoder.h"
 
+#include "channels.h"
+#include "tags.h"
+
+#include <fmt/format.h>
+
 namespace ssm::file {
 namespace {
 
@@ -14,7 +19,7 @@ int encoding_of(const Container& container, SampleFormat stored)
         return 0;
     switch (stored) {
     case SampleFormat::u8:
-        return container.format == SF_FORMAT_W64 ? SF_FORMAT_PCM_U8 : SF_FORMAT_PCM_S8;
+        return SF_FORMAT_PCM_S8;
     case SampleFormat::s16:
         return SF_FORMAT_PCM_16;
     case SampleFormat::s32:
@@ -33,6 +38,18 @@ SampleFormat passed_as(SampleFormat stored)
     if (stored == SampleFormat::u8)
         return SampleFormat::s16;
     return stored == SampleFormat::s24 ? SampleFormat::s32 : stored;
+}
+
+/// libsndfile's header has room for about 50 KB, so the longest tags give way.
+Tags fitting(Tags tags)
+{
+    constexpr std::size_t room = 32 << 10;
+    while (make_id3(tags).size() > room) {
+        tags.erase(std::max_element(tags.begin(), tags.end(), [](const auto& a, const auto& b) {
+            return a.second.size() < b.second.size();
+        }));
+    }
+    return tags;
 }
 
 sf_count_t write_samples(SNDFILE* sound, SampleFormat format, const void* samples, sf_count_t count)
@@ -59,7 +76,8 @@ Encoder::Encoder(Output& output, const Container& container, const Format& forma
 {
     const SF_VIRTUAL_IO io{
         .get_filelen = [](void* self) -> sf_count_t {
-            return static_cast<Encoder*>(self)->output_.size();
+            const auto& encoder = *static_cast<Encoder*>(self);
+            return encoder.output_.size() - encoder.shift_;
         },
         .seek = [](sf_count_t offset, int whence,
                    void* self) { return static_cast<Encoder*>(self)->seek_bytes(offset, whence); },
@@ -79,12 +97,67 @@ Encoder::Encoder(Output& output, const Container& container, const Format& forma
     rethrow();
     if (!sound_)
         throw Error(ErrorCode::unsupported, "libsndfile cannot write it: " + error);
+    describe(format);
+}
+
+/// Before the first samples, which is when libsndfile writes the header for good.
+void Encoder::describe(const Format& format)
+{
+    constexpr std::pair<const char*, int> strings[] = {
+        {"title", SF_STR_TITLE},         {"artist", SF_STR_ARTIST},  {"album", SF_STR_ALBUM},
+        {"date", SF_STR_DATE},           {"genre", SF_STR_GENRE},    {"track", SF_STR_TRACKNUMBER},
+        {"copyright", SF_STR_COPYRIGHT}, {"comment", SF_STR_COMMENT}};
+    Tags tags = format.tags;
+    const std::uint32_t mask = mask_of(format.layout);
+    const std::string layout_chunk =
+        mask == 0 ? "" : to_big_endian(1 << 16, 4) + to_big_endian(mask, 4) + to_big_endian(0, 4);
+    switch (container_.format & SF_FORMAT_TYPEMASK) {
+    case SF_FORMAT_FLAC:
+        if (mask != 0 && format.layout != flac_layout(format.channels))
+            tags["waveformatextensible_channel_mask"] = fmt::format("0x{:04X}", mask);
+        // The last block of metadata, in place of libFLAC's own after STREAMINFO.
+        tags_ = make_vorbis_comments(tags);
+        tags_ = '\x84' + to_big_endian(tags_.size(), 3) + tags_;
+        tags_offset_ = 42;
+        break;
+    case SF_FORMAT_MPEG: // libsndfile would label UTF-8 as Latin-1.
+        tags_ = make_id3(tags);
+        break;
+    case SF_FORMAT_AIFF:
+        add_chunk("CHAN", layout_chunk);
+        add_chunk("ID3 ", make_id3(fitting(tags)));
+        break;
+    case SF_FORMAT_CAF:
+        add_chunk("chan", layout_chunk);
+        add_chunk("info", make_caf_info(fitting(tags)));
+        break;
+    case SF_FORMAT_OGG:
+        for (const auto& [name, type] : strings) {
+            if (const auto tag = tags.find(name); tag != tags.end())
+                sndfile().set_string(sound_.get(), type, tag->second.c_str());
+        }
+        break;
+    default:
+        break;
+    }
+}
+
+void Encoder::add_chunk(std::string_view id, std::string body)
+{
+    SF_CHUNK_INFO chunk{};
+    chunk.id_size = id.copy(chunk.id, id.size());
+    chunk.datalen = body.size();
+    // libsndfile copies it with its padding.
+    body.append(4, '\0');
+    chunk.data = body.data();
+    if (chunk.datalen != 0)
+        sndfile().set_chunk(sound_.get(), &chunk);
 }
 
 sf_count_t Encoder::seek_bytes(sf_count_t offset, int whence) noexcept
 {
     return offset_ = offset + (whence == SEEK_CUR   ? offset_
-                               : whence == SEEK_END ? output_.size()
+                               : whence == SEEK_END ? output_.size() - shift_
                                                     : 0);
 }
 
@@ -93,12 +166,19 @@ sf_count_t Encoder::write_bytes(std::span<const std::byte> bytes) noexcept
     // Once a write has failed the file must not grow past the hole, but its header may be mended.
     const std::int64_t size = output_.size();
     const std::int64_t end = offset_ + std::ssize(bytes);
-    if (full_ && end > size)
+    if (full_ && end + shift_ > size)
         return 0;
     try {
         if (container_.format == SF_FORMAT_AIFF && end > max_aiff_size)
             throw Error(ErrorCode::io, "AIFF cannot pass 4 GiB; use wav, w64 or caf");
-        output_.write(offset_, bytes);
+        const bool takes_tags = !tags_.empty() && offset_ == tags_offset_ && !bytes.empty();
+        const bool replaced = takes_tags && container_.format == SF_FORMAT_FLAC;
+        if (takes_tags) {
+            output_.write(offset_, std::as_bytes(std::span(tags_)));
+            shift_ = std::ssize(std::exchange(tags_, {})) - (replaced ? std::ssize(bytes) : 0);
+        }
+        if (!replaced)
+            output_.write(offset_ + (offset_ >= tags_offset_ ? shift_ : 0), bytes);
     } catch (...) {
         failure_ = std::current_exception();
         full_ = true;

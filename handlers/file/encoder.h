@@ -21,6 +21,8 @@ public:
     void finish() override;
 
 private:
+    void describe(const Format& format);
+    void add_chunk(std::string_view id, std::string body);
     sf_count_t write_bytes(std::span<const std::byte> bytes) noexcept;
     sf_count_t seek_bytes(sf_count_t offset, int whence) noexcept;
     void rethrow();
@@ -32,6 +34,11 @@ private:
     std::size_t channels_;
     std::vector<std::byte> block_;
     std::int64_t offset_ = 0;
+    /// Tags that libsndfile cannot write, which go in at its offset `tags_offset_`.
+    std::string tags_;
+    std::int64_t tags_offset_ = 0;
+    /// How far they have moved what follows.
+    std::int64_t shift_ = 0;
     bool started_ = false;
     bool full_ = false;
     std::exception_ptr failure_; ///< An exception must not pass through libsndfile.

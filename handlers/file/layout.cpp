@@ -12,7 +12,7 @@ constexpr std::uint64_t max_32 = 0xffff'ffff;
 /// No real length is larger, and sums of a few such numbers cannot overflow.
 constexpr std::uint64_t max_length = std::uint64_t{1} << 60;
 
-std::int64_t read_number(Input& input, std::int64_t offset, std::size_t width, bool big_endian)
+std::int64_t read_number(Bytes& input, std::int64_t offset, std::size_t width, bool big_endian)
 {
     std::string bytes = input.text(offset, width);
     if (!big_endian)
@@ -23,22 +23,23 @@ std::int64_t read_number(Input& input, std::int64_t offset, std::size_t width, b
     return static_cast<std::int64_t>(std::min(value, max_length));
 }
 
-std::int64_t skip_id3(Input& input)
+/// The most that is read of a tag or a chunk of tags. Pictures, which make them long, come last.
+constexpr std::int64_t most_tag_bytes = 256 << 10;
+
+void read_leading_tags(Bytes& input, Layout& layout)
 {
-    std::int64_t offset = 0;
-    for (std::string tag; (tag = input.text(offset, 10)).starts_with("ID3") && tag.size() == 10;) {
-        std::int64_t size = 0;
-        for (const char digit : tag.substr(6))
-            size = size << 7 | (digit & 0x7f);
-        const bool has_footer = (tag[5] & 0x10) != 0;
-        offset += size + (has_footer ? 20 : 10);
+    const std::int64_t first = layout.start;
+    while (input.text(layout.start, 3) == "ID3") {
+        const std::int64_t size = tag_size(input, layout.start);
+        if (size == 0)
+            break;
+        read_id3(input.text(layout.start, std::min(size, most_tag_bytes)), layout.tags);
+        layout.start += size;
     }
     // Some taggers pad beyond the size that they state.
-    if (offset > 0 && !input.is_pipe()) {
-        const std::size_t padding = input.text(offset, 1 << 16).find_first_not_of('\0');
-        offset += padding == std::string::npos ? 0 : padding;
-    }
-    return offset;
+    const std::int64_t limit = layout.start + (layout.start > first ? 1 << 16 : 0);
+    while (layout.start < limit && input.view(layout.start, 1).starts_with('\0'))
+        ++layout.start;
 }
 
 /// How a container strings its chunks together.
@@ -60,40 +61,82 @@ constexpr Chunks chunk_styles[] = {
     {"FORM", "SSND", 12, 4, 4, true, 2, 0, 8},  {"caff", "data", 8, 4, 8, true, 1, 0, 4},
 };
 
-bool find_samples_chunk(Input& input, const Chunks& style, Layout& layout)
+bool begins_container(std::string_view magic)
+{
+    return magic == ".snd" || magic == "dns." || magic == "fLaC" || magic == "OggS" ||
+           std::any_of(std::begin(chunk_styles), std::end(chunk_styles),
+                       [&](const Chunks& style) { return magic == style.magic; });
+}
+
+bool begins_mpeg(std::string_view magic)
+{
+    return magic.size() == 4 && magic[0] == '\xff' && (magic[1] & 0xe0) == 0xe0;
+}
+
+bool is_chunk_name(std::string_view id)
+{
+    const auto printable = [](char c) { return c >= ' ' && c <= '~'; };
+    return id.size() == 4 && std::all_of(id.begin(), id.end(), printable);
+}
+
+void read_chunk(Bytes& input, const Chunks& style, const std::string& id, std::int64_t body,
+                std::int64_t length, Layout& layout)
+{
+    constexpr std::int64_t shortest_wave_format = 16;
+    constexpr std::int64_t extensible = 0xfffe;
+    constexpr std::string_view with_tags[] = {"LIST", "bext", "id3 ", "ID3 ", "info",
+                                              "NAME", "AUTH", "ANNO", "(c) "};
+    if (id == "fmt ") {
+        if ((style.magic == "RIFF" || style.magic == "RF64") && !layout.wave_format &&
+            length >= shortest_wave_format)
+            layout.wave_format = body;
+        if (length >= 24 && read_number(input, body, 2, style.big_endian) == extensible)
+            layout.channel_mask = read_number(input, body + 20, 4, style.big_endian);
+    } else if (id == "chan" || id == "CHAN") {
+        layout.channel_chunk = input.text(body, std::min(length, most_tag_bytes));
+    } else if (std::count(std::begin(with_tags), std::end(with_tags), id) != 0) {
+        read_chunk_tags(id, input.text(body, std::min(length, most_tag_bytes)), layout.tags);
+    }
+}
+
+/// In a file it goes on past the samples, for the tags that may follow them.
+bool find_samples_chunk(Bytes& input, const Chunks& style, Layout& layout)
 {
     constexpr int max_chunks = 4096;
     std::optional<LengthField> ds64;
     std::int64_t offset = layout.start + style.first;
-    for (int i = 0; i < max_chunks; ++i) {
+    bool found = false;
+    for (int i = 0; i < max_chunks && offset < std::int64_t{max_length}; ++i) {
         const std::string id = input.text(offset, 4);
-        if (id.size() < 4)
+        if (id.size() < 4 || (found && !is_chunk_name(id)))
             break;
         const std::int64_t length_at = offset + style.id_size;
         const std::int64_t body = length_at + static_cast<std::int64_t>(style.length_size);
-        if (id == style.samples_id) {
+        std::int64_t length = std::max<std::int64_t>(
+            read_number(input, length_at, style.length_size, style.big_endian) -
+                style.counted_header,
+            0);
+        if (id == style.samples_id && !std::exchange(found, true)) {
             const std::int64_t gap = id == "SSND" ? read_number(input, body, 4, true) : 0;
             layout.data = body + style.preamble + gap;
             layout.field = ds64.value_or(LengthField{length_at, style.length_size, style.big_endian,
                                                      style.counted_header + style.preamble + gap});
-            return true;
-        }
-        if (id == "ds64" && style.magic == "RF64")
+            if (input.is_pipe())
+                break;
+            length = ds64 ? read_number(input, ds64->offset, 8, false) : length;
+        } else if (id == "ds64" && style.magic == "RF64") {
             ds64 = LengthField{body + 8, 8, false, 0};
-        const std::int64_t length = std::max<std::int64_t>(
-            read_number(input, length_at, style.length_size, style.big_endian) -
-                style.counted_header,
-            0);
-        constexpr std::int64_t shortest_wave_format = 16;
-        if (id == "fmt " && (style.magic == "RIFF" || style.magic == "RF64") &&
-            !layout.wave_format && length >= shortest_wave_format)
-            layout.wave_format = body;
+        } else if (found && begins_container(id)) {
+            break;
+        } else {
+            read_chunk(input, style, id, body, length, layout);
+        }
         offset = body + (length + style.alignment - 1) / style.alignment * style.alignment;
     }
-    return false;
+    return found;
 }
 
-bool find_samples(Input& input, std::string_view magic, Layout& layout)
+bool find_samples(Bytes& input, std::string_view magic, Layout& layout)
 {
     if (magic == ".snd" || magic == "dns.") {
         const bool big_endian = magic == ".snd";
@@ -118,27 +161,25 @@ bool is_placeholder(std::int64_t value, std::size_t width)
 }
 
 /// Whether a chunk or a tag begins at `offset`, as opposed to more samples.
-bool is_metadata(Input& input, std::int64_t offset, bool big_endian)
+bool is_metadata(Bytes& input, std::int64_t offset, bool big_endian)
 {
     const std::string id = input.text(offset, 4);
-    if (id.starts_with("ID3") || id.starts_with("TAG") || id == "APET")
+    if (id.starts_with("ID3") || id.starts_with("TAG") || id == "APET" || begins_container(id))
         return true;
-    const auto printable = [](char c) { return c >= ' ' && c <= '~'; };
-    return id.size() == 4 && std::all_of(id.begin(), id.end(), printable) &&
-           offset + 8 + read_number(input, offset + 4, 4, big_endian) <=
-               input.size().value_or(max_32 / 8);
+    return is_chunk_name(id) && offset + 8 + read_number(input, offset + 4, 4, big_endian) <=
+                                    input.size().value_or(max_32 / 8);
 }
 
-void settle_pipe_length(Input& input, std::int64_t stated, Layout& layout)
+void settle_pipe_length(Bytes& input, std::int64_t stated, Layout& layout)
 {
     // Looking ahead would wait for a live source, so first see if the outer length promises more.
     const std::int64_t outer = read_number(input, layout.start + 4, 4, layout.field.big_endian);
-    if (stated > 0 || (outer > layout.data && !is_placeholder(outer, 4) &&
+    if (stated > 0 || (outer > layout.data - layout.start && !is_placeholder(outer, 4) &&
                        is_metadata(input, layout.data, layout.field.big_endian)))
         layout.length = stated;
 }
 
-void settle_length(Input& input, Layout& layout)
+void settle_length(Bytes& input, Layout& layout)
 {
     const LengthField& field = layout.field;
     const std::int64_t value = read_number(input, field.offset, field.width, field.big_endian);
@@ -175,55 +216,15 @@ void settle_length(Input& input, Layout& layout)
     }
 }
 
-std::int64_t skip_flac_metadata(Input& input, std::int64_t offset)
-{
-    for (bool last = false; !last;) {
-        const std::string type = input.text(offset, 1);
-        last = type.empty() || (type[0] & 0x80) != 0;
-        offset += 4 + read_number(input, offset + 1, 3, true);
-    }
-    return offset;
-}
-
-/// libsndfile would play only the first of chained streams, and not tell of a missing end.
-void check_last_ogg_page(Input& input, std::int64_t size, Layout& layout)
-{
-    constexpr std::size_t header = 27;
-    constexpr std::int64_t max_page = header + 255 + 255 * 255;
-    const std::string tail = input.text(std::max(size - max_page, layout.start), max_page);
-    const std::size_t at = tail.rfind(std::string_view("OggS\0", 5));
-    if (at == std::string::npos)
-        return;
-    const std::string_view page = std::string_view(tail).substr(at);
-    if (page.size() >= header) {
-        if (page.substr(14, 4) != input.text(layout.start + 14, 4))
-            throw Error(ErrorCode::unsupported,
-                        "it holds several Ogg streams, and libsndfile reads only one");
-        const auto segments = static_cast<unsigned char>(page[header - 1]);
-        std::size_t length = header + segments;
-        for (const unsigned char segment : page.substr(header, segments))
-            length += segment;
-        const bool ends_stream = (page[5] & 4) != 0;
-        if (ends_stream && length <= page.size())
-            return;
-    }
-    layout.warning = "it is truncated: its last Ogg page is missing";
-}
-
 } // namespace
 
 std::string LengthField::encode(std::int64_t length) const
 {
-    std::uint64_t value = std::min<std::uint64_t>(length + bias, width == 4 ? max_32 : max_length);
-    std::string bytes;
-    for (; bytes.size() < width; value >>= 8)
-        bytes += static_cast<char>(value);
-    if (big_endian)
-        std::reverse(bytes.begin(), bytes.end());
-    return bytes;
+    const auto value = std::min<std::uint64_t>(length + bias, width == 4 ? max_32 : max_length);
+    return big_endian ? to_big_endian(value, width) : to_little_endian(value, width);
 }
 
-std::optional<Format> plain_wave_format(Input& input, const Layout& layout)
+std::optional<Format> plain_wave_format(Bytes& input, const Layout& layout)
 {
     if (layout.kind != Layout::Kind::chunked || !layout.wave_format ||
         input.text(layout.start + 8, 4) != "WAVE")
@@ -239,7 +240,12 @@ std::optional<Format> plain_wave_format(Input& input, const Layout& layout)
     constexpr Coding codings[] = {{1, u8}, {1, s16}, {1, s24}, {1, s32}, {3, f32}, {3, f64}};
     const std::int64_t channels = field(2, 2);
     const std::int64_t rate = field(4, 4);
-    if (channels < 1 || channels > max_channels || rate < 1 || rate > max_sample_rate)
+    if (channels > max_channels)
+        throw Error(
+            ErrorCode::unsupported,
+            fmt::format("it has {} channels, and the limit is {}; split it with another program",
+                        channels, max_channels));
+    if (channels < 1 || rate < 1 || rate > max_sample_rate)
         return {};
     const std::int64_t tag = field(0, 2);
     const std::int64_t block = field(12, 2);
@@ -252,23 +258,50 @@ std::optional<Format> plain_wave_format(Input& input, const Layout& layout)
     return {};
 }
 
-Layout find_layout(Input& input)
+std::optional<std::int64_t> find_next_file(Bytes& input, std::int64_t offset)
 {
-    Layout layout;
-    layout.start = skip_id3(input);
+    constexpr int most_steps = 4096;
+    for (int i = 0; i < most_steps; ++i) {
+        input.release(offset);
+        const std::string magic = input.text(offset, 4);
+        const std::int64_t tag = tag_size(input, offset);
+        const bool leads = magic.starts_with("ID3") && magic != "ID3 ";
+        const std::string led = leads ? input.text(offset + tag, 4) : magic;
+        if (begins_container(led) ||
+            (begins_mpeg(led) && (leads || i == 0) && input.text(offset, 64).size() == 64))
+            return offset;
+        if (tag != 0) {
+            offset += tag;
+        } else if (magic.starts_with('\0')) {
+            ++offset;
+        } else if (is_chunk_name(magic)) {
+            // A length in the wrong byte order is nearly always the greater.
+            offset += 8 + std::min(read_number(input, offset + 4, 4, false),
+                                   read_number(input, offset + 4, 4, true));
+        } else {
+            break;
+        }
+    }
+    return {};
+}
+
+Layout find_layout(Bytes& input, std::int64_t offset)
+{
+    Layout layout{.start = offset};
+    read_leading_tags(input, layout);
     const std::string magic = input.text(layout.start, 4);
     if (find_samples(input, magic, layout)) {
         layout.kind = Layout::Kind::chunked;
         settle_length(input, layout);
     } else if (magic == "fLaC") {
         layout.kind = Layout::Kind::flac;
-        layout.data = skip_flac_metadata(input, layout.start + 4);
     } else if (magic == "OggS") {
         layout.kind = Layout::Kind::ogg;
-        if (const auto size = input.size())
-            check_last_ogg_page(input, *size, layout);
-    } else if (magic.size() == 4 && magic[0] == '\xff' && (magic[1] & 0xe0) == 0xe0) {
+    } else if (begins_mpeg(magic)) {
         layout.kind = Layout::Kind::mpeg;
+        constexpr std::int64_t id3v1_size = 128;
+        if (const auto size = input.size(); size > id3v1_size && offset == 0)
+            read_id3(input.text(size.value_or(0) - id3v1_size, id3v1_size), layout.tags);
     }
     return layout;
 }

@@ -3,7 +3,7 @@
 // recorders and pipes leave wrong.
 #pragma once
 
-#include "common/input.h"
+#include "tags.h"
 
 #include <ssm/format.h>
 
@@ -25,7 +25,7 @@ struct Layout {
 
     Kind kind = Kind::other;
     std::int64_t start = 0; ///< Of the container, after any ID3 tags.
-    std::int64_t data = 0;  ///< Of the samples, for `chunked` and `flac`.
+    std::int64_t data = 0;  ///< Of the samples, for `chunked`.
 
     // For `chunked`: WAV, RF64, W64, AIFF, CAF and AU.
     LengthField field{};
@@ -34,11 +34,19 @@ struct Layout {
     /// Bytes of samples to play; empty for all that a pipe gives.
     std::optional<std::int64_t> length{};
 
+    /// A WAV file's channel mask, or the body of a CAF or AIFF file's channel layout chunk.
+    std::uint32_t channel_mask = 0;
+    std::string channel_chunk{};
+
+    Tags tags{};
     std::string warning{};
 };
 
-Layout find_layout(Input& input);
+/// Of the file that begins at `offset`.
+Layout find_layout(Bytes& input, std::int64_t offset);
+/// Passes over the tags and chunks at `offset`, to a file that is joined on; empty if none is.
+std::optional<std::int64_t> find_next_file(Bytes& input, std::int64_t offset);
 /// Empty unless it is a regular WAV or RF64 file whose samples are stored as streams carry them.
-std::optional<Format> plain_wave_format(Input& input, const Layout& layout);
+std::optional<Format> plain_wave_format(Bytes& input, const Layout& layout);
 
 } // namespace ssm::file

@@ -7,7 +7,7 @@
 
 namespace ssm::file {
 
-PcmReader::PcmReader(Input& input, Format format, std::int64_t start,
+PcmReader::PcmReader(Bytes& input, Format format, std::int64_t start,
                      std::optional<std::int64_t> length)
     : input_(input), format_(std::move(format)), frame_size_(frame_size(format_)), start_(start),
       length_(length)
@@ -53,8 +53,8 @@ Reader::Result PcmReader::read(std::span<std::byte> out)
 
 void PcmReader::check_end()
 {
-    // After a header, one spare byte is the padding of a chunk.
-    const std::size_t padding = start_ > 0 ? 1 : 0;
+    // After a header, spare bytes may be the padding of a chunk: to 8 in W64, and otherwise to 2.
+    const std::size_t padding = start_ == 0 ? 0 : length_ && *length_ % 8 == 0 ? 7 : 1;
     if (length_ && position_ < *length_)
         note_damage(fmt::format("it is truncated: {} of {} frames are there",
                                 position_ / frame_size_, *length_ / frame_size_));

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "common/input.h"
+#include "bytes.h"
 #include "reader.h"
 
 namespace ssm::file {
@@ -10,7 +10,7 @@ namespace ssm::file {
 class PcmReader final : public Reader {
 public:
     /// Without `length`, it reads to the end of the input.
-    PcmReader(Input& input, Format format, std::int64_t start, std::optional<std::int64_t> length);
+    PcmReader(Bytes& input, Format format, std::int64_t start, std::optional<std::int64_t> length);
 
     [[nodiscard]] Format format() const override { return format_; }
     [[nodiscard]] std::optional<std::int64_t> frames() const override;
@@ -21,7 +21,7 @@ public:
 private:
     void check_end();
 
-    Input& input_;
+    Bytes& input_;
     Format format_;
     std::int64_t frame_size_;
     std::int64_t start_;

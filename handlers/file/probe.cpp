@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "probe.h"
 
-#include "decoder.h"
+#include "channels.h"
 #include "decoding_thread.h"
 #include "pcm_reader.h"
+#include "run_reader.h"
 
 namespace ssm::file {
 namespace {
@@ -31,7 +32,7 @@ std::optional<SampleFormat> as_stored(const SF_INFO& raw)
     }
 }
 
-std::unique_ptr<Reader> without_blocking(Input& input, std::unique_ptr<Decoder> decoder)
+std::unique_ptr<Reader> without_blocking(Bytes& input, std::unique_ptr<Reader> decoder)
 {
     input.end_header();
     if (input.is_pipe())
@@ -39,7 +40,7 @@ std::unique_ptr<Reader> without_blocking(Input& input, std::unique_ptr<Decoder> 
     return decoder;
 }
 
-std::unique_ptr<Reader> linear_reader(Input& input, const Layout& layout, const SF_INFO& raw)
+std::unique_ptr<Reader> linear_reader(Bytes& input, const Layout& layout, const SF_INFO& raw)
 {
     if (const auto samples = as_stored(raw)) {
         input.end_header();
@@ -50,43 +51,27 @@ std::unique_ptr<Reader> linear_reader(Input& input, const Layout& layout, const 
     return without_blocking(input, std::make_unique<Decoder>(input, samples, raw));
 }
 
-Decoder::Window whole_container(const Input& input, const Layout& layout)
+Decoder::Window whole_container(Bytes& input, const Layout& layout)
 {
-    Decoder::Window window{.start = layout.start, .kind = layout.kind};
+    Decoder::Window window{.start = layout.start,
+                           .is_recognised = layout.kind != Layout::Kind::other};
     if (const auto size = input.size())
         window.size = std::max<std::int64_t>(*size - layout.start, 0);
     if (layout.kind == Layout::Kind::chunked) {
         // libsndfile looks for chunks behind the samples, so of a pipe it sees only the header.
         if (input.is_pipe())
             window.size = layout.data - layout.start;
+        else if (const auto next = find_next_file(input, layout.data + layout.length.value_or(0)))
+            window.size = *next - layout.start;
         window.patch = layout.field.encode(input.is_pipe() ? 0 : layout.length.value_or(0));
         window.patch_offset = layout.field.offset;
     }
     return window;
 }
 
-bool has_samples(Input& input, const Layout& layout, const Decoder& decoder)
+/// For all that has no Framing.
+std::unique_ptr<Reader> container_reader(Bytes& input, const Layout& layout)
 {
-    if (layout.kind == Layout::Kind::chunked)
-        return layout.length != 0;
-    if (layout.kind == Layout::Kind::flac)
-        return !input.text(layout.data, 1).empty();
-    // An MP3 with no samples is a single frame that says so.
-    constexpr std::int64_t largest_mpeg_frame = 2881;
-    if (layout.kind == Layout::Kind::mpeg &&
-        !input.text(layout.start + largest_mpeg_frame, 1).empty())
-        return true;
-    return decoder.frames().value_or(input.is_pipe() ? 0 : 1) != 0;
-}
-
-} // namespace
-
-std::unique_ptr<Reader> make_reader(Input& input, const Layout& layout)
-{
-    if (input.is_pipe() && layout.kind == Layout::Kind::other)
-        throw Error(ErrorCode::unsupported,
-                    "the pipe carries no known audio header; for raw PCM, "
-                    "give format=, rate= and channels=; for a film, read multitrack:-");
     if (const auto format = plain_wave_format(input, layout)) {
         input.end_header();
         return std::make_unique<PcmReader>(input, *format, layout.data, layout.length);
@@ -98,9 +83,40 @@ std::unique_ptr<Reader> make_reader(Input& input, const Layout& layout)
         if (input.is_pipe())
             throw Error(ErrorCode::unsupported, "its codec cannot be read from a pipe; use a file");
     }
-    if (!decoder->peek() && has_samples(input, layout, *decoder))
+    const bool has_samples =
+        layout.kind == Layout::Kind::chunked ? layout.length != 0 : decoder->frames() != 0;
+    if (!decoder->peek() && has_samples)
         throw Error(ErrorCode::unsupported, "libsndfile opens it but decodes none of its samples");
-    return without_blocking(input, std::move(decoder));
+    return decoder;
+}
+
+} // namespace
+
+std::unique_ptr<Reader> make_reader(Bytes& input, const Layout& layout)
+{
+    using enum Layout::Kind;
+    if (input.is_pipe() && layout.kind == other)
+        throw Error(ErrorCode::unsupported, "the pipe carries no known audio header; for raw PCM, "
+                                            "give format=, rate= and channels=");
+    std::unique_ptr<Reader> reader;
+    if (layout.kind == chunked || layout.kind == other) {
+        reader = container_reader(input, layout);
+    } else {
+        const auto make = layout.kind == flac  ? flac_framing
+                          : layout.kind == ogg ? ogg_framing
+                                               : mpeg_framing;
+        reader = without_blocking(
+            input, std::make_unique<RunReader>(make(input, layout), input.is_pipe()));
+    }
+    const std::uint32_t channels = reader->format().channels;
+    Tags tags = layout.tags;
+    tags.erase("itunsmpb");
+    reader->describe(layout.channel_chunk.empty()
+                         ? layout_of_mask(layout.channel_mask, channels)
+                         : core_audio_layout(layout.channel_chunk, channels),
+                     std::move(tags),
+                     layout.length ? std::optional(layout.data + *layout.length) : std::nullopt);
+    return reader;
 }
 
 } // namespace ssm::file

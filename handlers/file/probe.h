@@ -9,6 +9,6 @@
 namespace ssm::file {
 
 /// The cheapest reader for what `input` holds. Throws unsupported if it cannot give the samples.
-std::unique_ptr<Reader> make_reader(Input& input, const Layout& layout);
+std::unique_ptr<Reader> make_reader(Bytes& input, const Layout& layout);
 
 } // namespace ssm::file

@@ -21,6 +21,8 @@ public:
     [[nodiscard]] virtual Format format() const = 0;
     /// Empty if unknown.
     [[nodiscard]] virtual std::optional<std::int64_t> frames() const = 0;
+    /// The offset at which another file may follow. Of a pipe, it may be known only at the end.
+    [[nodiscard]] virtual std::optional<std::int64_t> end() const { return end_; }
     /// The descriptor to watch when read() says `wait`; empty for a file, which can seek.
     [[nodiscard]] virtual std::optional<int> pipe() const = 0;
 
@@ -28,6 +30,25 @@ public:
     virtual Result read(std::span<std::byte> out) = 0;
     /// Moves to `frame`, or to the end if that comes first, and says where.
     virtual std::int64_t seek(std::int64_t frame) = 0;
+
+    /// Learns what its container says, beyond what its codec knows.
+    void describe(ChannelLayout layout, std::map<std::string, std::string> tags,
+                  std::optional<std::int64_t> end)
+    {
+        layout_ = std::move(layout);
+        tags_ = std::move(tags);
+        end_ = end;
+    }
+
+    /// format(), with that.
+    [[nodiscard]] Format description() const
+    {
+        Format all = format();
+        if (all.layout.empty())
+            all.layout = layout_;
+        all.tags.insert(tags_.begin(), tags_.end());
+        return all;
+    }
 
     /// What it has found to be wrong with the data, if anything.
     [[nodiscard]] const std::string& damage() const noexcept { return damage_; }
@@ -40,6 +61,9 @@ protected:
     }
 
 private:
+    ChannelLayout layout_;
+    std::map<std::string, std::string> tags_;
+    std::optional<std::int64_t> end_;
     std::string damage_;
 };
 

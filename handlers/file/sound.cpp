@@ -27,11 +27,12 @@ Sndfile load_sndfile()
     find(api.open_virtual, "sf_open_virtual");
     find(api.close, "sf_close");
     find(api.command, "sf_command");
+    find(api.set_string, "sf_set_string");
+    find(api.set_chunk, "sf_set_chunk");
     find(api.error, "sf_error");
     find(api.error_number, "sf_error_number");
     find(api.strerror, "sf_strerror");
     find(api.seek, "sf_seek");
-    find(api.read_float, "sf_read_float");
     find(api.readf_short, "sf_readf_short");
     find(api.readf_int, "sf_readf_int");
     find(api.readf_float, "sf_readf_float");

@@ -16,11 +16,12 @@ struct Sndfile {
     decltype(&sf_open_virtual) open_virtual;
     decltype(&sf_close) close;
     decltype(&sf_command) command;
+    decltype(&sf_set_string) set_string;
+    decltype(&sf_set_chunk) set_chunk;
     decltype(&sf_error) error;
     decltype(&sf_error_number) error_number;
     decltype(&sf_strerror) strerror;
     decltype(&sf_seek) seek;
-    decltype(&sf_read_float) read_float;
     decltype(&sf_readf_short) readf_short;
     decltype(&sf_readf_int) readf_int;
     decltype(&sf_readf_float) readf_float;

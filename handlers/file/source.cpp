@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
+#include "chain.h"
 #include "common/pcm_options.h"
+#include "common/shared_input.h"
 #include "containers.h"
 #include "ends.h"
 #include "pcm_reader.h"
@@ -9,8 +11,6 @@
 
 namespace ssm::file {
 namespace {
-
-using namespace std::chrono_literals;
 
 constexpr std::size_t buffer_size = 128 << 10;
 
@@ -26,16 +26,50 @@ std::vector<std::string_view> missing_words(const Format& raw)
     return words;
 }
 
+/// Whether a pipe is worth another handler's try, which reads much of it before it gives up.
+bool may_be_media(Bytes& input)
+{
+    using namespace std::string_view_literals;
+    constexpr std::string_view signatures[] = {"\x1a\x45\xdf\xa3",
+                                               "RIFF",
+                                               "RF64",
+                                               "riff",
+                                               "FORM",
+                                               "caff",
+                                               ".snd",
+                                               "fLaC",
+                                               "OggS",
+                                               "ID3",
+                                               "wvpk",
+                                               "MAC ",
+                                               "TTA1",
+                                               "FLV",
+                                               "nut/",
+                                               "YUV4",
+                                               "#!AM",
+                                               "\x30\x26\xb2\x75",
+                                               "\x0b\x77",
+                                               "\x7f\xfe\x80\x01",
+                                               "\xff\xf1",
+                                               "\xff\xf9",
+                                               "\0\0\1\xba"sv,
+                                               "G@"};
+    const std::string head = input.text(0, 8);
+    return head.ends_with("ftyp") ||
+           std::any_of(std::begin(signatures), std::end(signatures),
+                       [&](std::string_view signature) { return head.starts_with(signature); });
+}
+
 class FileSource final : public Source {
 public:
-    explicit FileSource(const HandlerArgs& args)
-        : context_(args.context),
-          input_(args.address, args.options.time("timeout", 1ms, 24h).value_or(10s)),
-          reader_(open(args)), format_(reader_->format())
+    FileSource(const HandlerArgs& args, const std::shared_ptr<Input>& input)
+        : context_(args.context), input_(input),
+          chain_(input_, open(args, input), [this](const std::string& text) { warn_once(text); })
     {
     }
 
-    [[nodiscard]] Format format() const override { return format_; }
+    [[nodiscard]] Format format() const override { return chain_.format(); }
+    [[nodiscard]] std::optional<Duration> duration() const override { return chain_.duration(); }
 
     void adjust(Protocol& offer) override
     {
@@ -48,33 +82,26 @@ public:
 
     FillResult fill(WritableBuffer& buffer) override
     {
-        const std::size_t room = buffer.memory.size() - buffer.memory.size() % frame_size(format_);
-        const auto [size, next] = reader_->read(buffer.memory.first(room));
+        // The next file of a chain may have another descriptor.
+        if (const auto watched = std::exchange(watched_, std::nullopt);
+            watched && watched != input_.fd())
+            context_.unwatch(*watched);
+        const auto [size, next] = chain_.read(buffer.memory);
         buffer.size = size;
-        warn_once(reader_->damage());
-        if (const auto pipe = reader_->pipe(); pipe && next == FillResult::wait)
-            context_.watch(*pipe, Readiness::readable);
+        if (next == FillResult::wait && (watched_ = chain_.pipe()))
+            context_.watch(watched_.value_or(-1), Readiness::readable);
         return next;
-    }
-
-    [[nodiscard]] std::optional<Duration> duration() const override
-    {
-        const auto frames = reader_->frames();
-        if (!frames || *frames / format_.rate >= Duration::max() / 1s)
-            return {};
-        return frames_to_time(*frames, format_.rate);
     }
 
     Duration seek(Duration time) override
     {
         if (input_.is_pipe())
             throw Error(ErrorCode::unsupported, "a pipe cannot seek");
-        const std::int64_t frame = time_to_frames(std::max(time, Duration{}), format_.rate);
-        return frames_to_time(reader_->seek(frame), format_.rate);
+        return chain_.seek(time);
     }
 
 private:
-    std::unique_ptr<Reader> open(const HandlerArgs& args)
+    std::unique_ptr<Reader> open(const HandlerArgs& args, const std::shared_ptr<Input>& input)
     {
         const Format raw = pcm_options(args.options);
         const auto missing = missing_words(raw);
@@ -88,12 +115,17 @@ private:
         if (raw == Format{.type = MediaType::audio}) {
             if (input_.text(0, 1).empty())
                 throw Error(ErrorCode::io, "it is empty (0 bytes)");
-            const Layout layout = find_layout(input_);
+            if (auto* const place = refused_pipe(args);
+                place != nullptr && input_.is_pipe() && may_be_media(input_))
+                *place = input;
+            const Layout layout = find_layout(input_, 0);
             // The other kinds have signatures so weak that raw samples often match one.
             const bool certain =
                 layout.kind != Layout::Kind::other && layout.kind != Layout::Kind::mpeg;
             if (certain || !is_named_raw(args.address)) {
                 auto reader = make_reader(input_, layout);
+                if (auto* const place = refused_pipe(args))
+                    place->reset();
                 warn_once(layout.warning);
                 return reader;
             }
@@ -111,16 +143,16 @@ private:
 
     Context& context_;
     bool warned_ = false;
-    Input input_;
-    std::unique_ptr<Reader> reader_;
-    Format format_;
+    std::optional<int> watched_;
+    Bytes input_;
+    Chain chain_;
 };
 
 } // namespace
 
 std::unique_ptr<Source> make_source(const HandlerArgs& args)
 {
-    return std::make_unique<FileSource>(args);
+    return std::make_unique<FileSource>(args, open_input(args));
 }
 
 } // namespace ssm::file

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
+#include "channels.h"
 #include "common/pcm_options.h"
 #include "encoder.h"
 #include "ends.h"
 #include "pcm_writer.h"
+#include "tags.h"
 
 #include <fmt/format.h>
 
@@ -64,7 +66,7 @@ public:
     Format accept(const Format& offered) override
     {
         if (stage_ != Stage::empty)
-            return format_;
+            return fixed_format(offered);
         const Format wanted = wanted_for(offered);
         Format stored = container_.nearest(wanted);
         // It is asked again after the conversion, when the loss no longer shows.
@@ -72,18 +74,25 @@ public:
             loss_ = fmt::format("{} cannot hold {} channels at {} Hz; writing {} at {} Hz",
                                 container_.name, wanted.channels, wanted.rate, stored.channels,
                                 stored.rate);
+        if (stored.channels == offered.channels)
+            stored.layout = layout_for(offered);
+        else if (container_.is_lossy())
+            stored.layout = in_wav_order(vorbis_layout(stored.channels));
         // Dropping bits that carry nothing is the writer's job, and needs no conversion.
         const bool only_repacked = sample_format(offered) && stored.rate == offered.rate &&
                                    stored.channels == offered.channels &&
+                                   stored.layout == offered.layout &&
                                    sample_format(stored) == significant_samples(offered);
         return only_repacked ? offered : stored;
     }
 
     void configure(const Protocol& agreed) override
     {
-        if (stage_ == Stage::empty)
-            release();
+        if (stage_ != Stage::empty)
+            return;
+        release();
         format_ = agreed.format;
+        start_ = {};
     }
 
     void prepare() override
@@ -91,13 +100,7 @@ public:
         interrupt_.clear();
         if (stage_ != Stage::empty || writer_)
             return;
-        output_ = std::make_unique<Output>(path_, overwrite_);
-        try {
-            writer_ = make_writer();
-        } catch (...) {
-            release();
-            throw;
-        }
+        open();
         if (!loss_.empty())
             context_.warn(std::exchange(loss_, {}));
     }
@@ -107,6 +110,12 @@ public:
         if (!writer_)
             throw Error(ErrorCode::invalid_state,
                         "the file is closed; associate a new target to write more");
+        // BWF's time is that of the first frame, so the header is made anew if that is not at 0.
+        if (stage_ == Stage::empty && buffer.time != start_ && time_reference(format_.tags)) {
+            start_ = buffer.time;
+            release();
+            open();
+        }
         or_salvage([&] {
             if (!queued_)
                 write(buffer.data);
@@ -162,6 +171,46 @@ public:
 private:
     enum class Stage { empty, writing, finished, failed };
 
+    void open()
+    {
+        output_ = std::make_unique<Output>(path_, overwrite_);
+        try {
+            writer_ = make_writer();
+        } catch (...) {
+            release();
+            throw;
+        }
+    }
+
+    /// Once it has begun. Channels without positions go on in their order.
+    [[nodiscard]] Format fixed_format(const Format& offered) const
+    {
+        Format fixed = format_;
+        if (offered.channels == fixed.channels && offered.layout.empty())
+            fixed.layout.clear();
+        return fixed;
+    }
+
+    /// What it takes for the layout of `offered`: the same, unless that has to be mixed anew.
+    ChannelLayout layout_for(const Format& offered)
+    {
+        const ChannelLayout given = unless_plain(offered.layout);
+        // AU cannot say, so readers take its channels for the usual ones.
+        const ChannelLayout held = container_.format == SF_FORMAT_AU
+                                       ? flac_layout(offered.channels)
+                                       : container_.stored_layout(given, offered.channels);
+        if (given.empty() || container_.format == SF_FORMAT_RAW || same_speakers(given, held) ||
+            (held.empty() && unless_plain(in_wav_order(given)).empty()))
+            return offered.layout;
+        const bool mixes = container_.is_lossy() && !held.empty() &&
+                           std::count(given.begin(), given.end(), ChannelPosition::unknown) == 0;
+        loss_ = fmt::format("{} cannot hold the channel positions {}; {}", container_.name,
+                            to_string(given),
+                            mixes ? "mixing them to " + to_string(in_wav_order(held))
+                                  : "the channels are written without them");
+        return mixes ? in_wav_order(held) : offered.layout;
+    }
+
     [[nodiscard]] Format wanted_for(const Format& offered) const
     {
         const auto choose = [](std::uint32_t asked, std::uint32_t given, std::uint32_t otherwise) {
@@ -172,12 +221,31 @@ private:
                           choose(asked_.channels, offered.channels, 2));
     }
 
-    [[nodiscard]] std::unique_ptr<Writer> make_writer() const
+    [[nodiscard]] ChannelOrder order_for(const ChannelLayout& stored) const
     {
+        const ChannelLayout& given = format_.layout;
+        const std::size_t size = frame_size(format_) / format_.channels;
+        if (same_speakers(given, stored))
+            return {given, stored, size};
+        // Others are ordered as if they fitted, so that a reader gives them back as they came.
+        if (container_.is_lossy() && !stored.empty())
+            return {in_wav_order(stored), stored, size};
+        return {given, in_wav_order(given), size};
+    }
+
+    [[nodiscard]] std::unique_ptr<Writer> make_writer()
+    {
+        Format format = format_;
+        if (const auto time = time_reference(format.tags))
+            format.tags["time_reference"] =
+                std::to_string(*time + time_to_frames(start_, format.rate));
+        format.layout = container_.stored_layout(format_.layout, format.channels);
+        order_ = order_for(format.layout);
+
         const SampleFormat stored =
             parse_sample_format(container_.nearest(wanted_for(format_)).encoding);
         const auto pcm = [&](PcmWriter::Header header) {
-            return std::make_unique<PcmWriter>(*output_, header, format_, stored);
+            return std::make_unique<PcmWriter>(*output_, header, format, stored);
         };
         switch (container_.format) {
         case SF_FORMAT_RAW:
@@ -186,13 +254,20 @@ private:
             return pcm(PcmWriter::Header::wav);
         case SF_FORMAT_RF64:
             return pcm(PcmWriter::Header::rf64);
+        case SF_FORMAT_W64:
+            return pcm(PcmWriter::Header::w64);
         default:
-            return std::make_unique<Encoder>(*output_, container_, format_, stored);
+            return std::make_unique<Encoder>(*output_, container_, format, stored);
         }
     }
 
     void write(std::span<const std::byte> samples)
     {
+        if (order_.changes()) {
+            ordered_.assign(samples.begin(), samples.end());
+            order_.apply(ordered_);
+            samples = ordered_;
+        }
         writer_->write(samples);
         // At most once a buffer, so a copy at full speed hardly notices.
         unstated_ += samples.size();
@@ -265,6 +340,9 @@ private:
     Format asked_;
     Format format_;
     std::string loss_;
+    Duration start_{}; ///< The time of the first frame.
+    ChannelOrder order_;
+    std::vector<std::byte> ordered_;
 
     Stage stage_ = Stage::empty;
     std::unique_ptr<Output> output_;

@@ -25,7 +25,7 @@ Location locate(const std::string& location, Role role);
 /// The files that `options` name for `handler`.
 std::vector<NamedFile> files_in_keys(const std::string& handler, const Options& options, Role role);
 
-/// Is tried on a regular file that `file` does not know.
+/// Is tried on a file or a pipe that `file` does not know.
 inline constexpr std::string_view fallback_reader = "multitrack";
 
 } // namespace ssm

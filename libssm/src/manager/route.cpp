@@ -245,19 +245,23 @@ Origin Opener::open_source(const Endpoint& source, const Location& location) con
 Origin Opener::open_source(const Endpoint& source) const
 {
     const Location location = resolve(source.location, Role::source);
+    // Here `file` leaves a pipe that it refuses, with what it has read, for the next to take.
+    const auto refused_pipe = std::make_shared<std::shared_ptr<void>>();
+    Endpoint tried = source;
+    if (location.is_path && location.handler == "file")
+        tried.object = refused_pipe;
     try {
-        return open_source(source, location);
+        return open_source(tried, location);
     } catch (const Error& first) {
         std::error_code ignored;
         const bool unknown = first.code() == ErrorCode::unsupported;
         if (!location.is_path || location.handler != "file" ||
             (!unknown && first.code() != ErrorCode::invalid_argument) ||
-            !std::filesystem::is_regular_file(location.address, ignored) ||
+            (!*refused_pipe && !std::filesystem::is_regular_file(location.address, ignored)) ||
             !resources_.registry.knows(fallback_reader))
             throw;
         try {
-            return open_source(source,
-                               {std::string(fallback_reader), location.address, true, true});
+            return open_source(tried, {std::string(fallback_reader), location.address, true, true});
         } catch (const Error& second) {
             throw unknown && second.code() != ErrorCode::unsupported ? second : first;
         }

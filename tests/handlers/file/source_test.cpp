@@ -151,7 +151,7 @@ TEST_F(FileSource, PlaysAndSeeksAFlacOfUnknownLength)
     set_number(bytes, 22, 0);
     store(path, std::string("ID3\4\0\0\0\0\0\2..", 12) + bytes);
     Stream stream = open(path, "memory:");
-    EXPECT_EQ(stream.duration(), std::nullopt);
+    EXPECT_EQ(stream.duration(), frames_to_time(20'000, 48000));
     EXPECT_EQ(stream.seek(250ms), 250ms);
     run(stream);
     EXPECT_EQ(largest_difference(taken_samples(), std::span(sound.samples).subspan(24'000)), 0);
@@ -185,9 +185,8 @@ TEST_F(FileSource, LeavesWhatItCannotDecodeToAnotherHandler)
     expect_error(ErrorCode::unsupported, {"none of its samples"}, [&] { return play(path); });
 
     bytes = contents(make("in", vorbis));
-    std::string second = bytes;
-    second[second.rfind("OggS") + 14] ^= 1;
-    store(path, bytes + second);
+    const std::string other = contents(make("in", vorbis, 100));
+    store(path, bytes.insert(bytes.find("OggS", 1), other.substr(0, other.find("OggS", 1))));
     expect_error(ErrorCode::unsupported, {"several Ogg streams"}, [&] { return play(path); });
 
     store(path, "These words are not a sound of any kind.");
