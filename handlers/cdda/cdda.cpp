@@ -103,6 +103,12 @@ private:
                                     tracks_.front().number, tracks_.back().number));
         }
         tracks_ = {*chosen};
+        auto& tags = disc_.format.tags;
+        tags["track"] = std::to_string(chosen->number);
+        if (!chosen->title.empty())
+            tags["title"] = chosen->title;
+        if (!chosen->performer.empty())
+            tags["artist"] = chosen->performer;
     }
 
     std::size_t read(const Extent& extent, std::span<std::byte> samples)

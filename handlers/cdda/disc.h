@@ -43,6 +43,7 @@ struct DiscTrack {
     std::string title{};
     std::int64_t start = 0;
     std::int64_t end = 0;
+    std::string performer{};
 };
 
 /// The audio tracks, end to end.

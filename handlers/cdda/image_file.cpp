@@ -2,13 +2,13 @@
 #include "image_file.h"
 
 #include "common/regular_file.h"
+#include "common/sample_bits.h"
 
 #include <fmt/format.h>
-#include <sndfile.h>
 
 #include <algorithm>
 #include <bit>
-#include <mutex>
+#include <utility>
 
 namespace ssm::cdda {
 namespace {
@@ -33,65 +33,47 @@ private:
 
 class SoundFile final : public Medium {
 public:
-    explicit SoundFile(const std::filesystem::path& path)
+    SoundFile(const std::filesystem::path& path, Format format, std::int64_t frames,
+              std::shared_ptr<SharedReader> shared)
+        : path_(std::filesystem::absolute(path)), format_(std::move(format)), frames_(frames),
+          shared_(std::move(shared))
     {
-        // libsndfile reports why an open failed in a global.
-        static std::mutex mutex;
-        const std::scoped_lock lock(mutex);
-        sound_.reset(sf_open(path.c_str(), SFM_READ, &info_));
-        if (!sound_)
-            throw Error(ErrorCode::unsupported,
-                        "it is damaged, or not WAV, FLAC, AIFF, Ogg or MP3; convert it to FLAC");
-        if (info_.frames / info_.samplerate > max_minutes * 60)
-            throw Error(ErrorCode::unsupported,
-                        fmt::format("its length is unknown or over {} minutes", max_minutes));
-    }
-
-    [[nodiscard]] std::int64_t frames() const { return info_.frames; }
-
-    [[nodiscard]] Format format() const
-    {
-        Format format = pcm_format(samples(), info_.samplerate, info_.channels);
-        if (subtype() == SF_FORMAT_PCM_24)
-            format.precision = 24;
-        return format;
     }
 
     std::size_t read(std::int64_t frame, std::span<std::byte> samples) override
     {
-        if (frame != next_ && sf_seek(sound_.get(), frame, SEEK_SET) != frame) {
-            next_ = -1;
-            return 0;
+        SoundReader& reader = shared_->reader;
+        if (std::exchange(shared_->medium, nullptr) != this || shared_->frame != frame) {
+            reader.open(path_, format_);
+            if (frame != 0)
+                reader.seek(frame);
         }
-        const std::size_t size = sample_size(this->samples()) * info_.channels;
-        const sf_count_t count = decode(samples.data(), samples.size() / size);
-        next_ = frame + count;
-        return count * size;
+        const std::size_t size = reader.read(samples);
+        shared_->medium = this;
+        shared_->frame = frame + static_cast<std::int64_t>(size / frame_size(format_));
+        if (shared_->frame == frames_)
+            finish();
+        else if (size < samples.size())
+            shared_->held_warning.clear();
+        return size;
     }
 
 private:
-    [[nodiscard]] int subtype() const { return info_.format & SF_FORMAT_SUBMASK; }
-
-    [[nodiscard]] SampleFormat samples() const
+    void finish()
     {
-        if (subtype() == SF_FORMAT_PCM_16)
-            return SampleFormat::s16;
-        const bool wide = subtype() == SF_FORMAT_PCM_24 || subtype() == SF_FORMAT_PCM_32;
-        return wide ? SampleFormat::s32 : SampleFormat::f32;
+        shared_->medium = nullptr;
+        if (const std::int64_t more = shared_->reader.count_frames(); more != 0)
+            shared_->context.warn(
+                fmt::format("{} is {} frames longer than it states; those are not played",
+                            cited(path_.filename().native()), more));
+        if (!shared_->held_warning.empty())
+            shared_->context.warn(std::exchange(shared_->held_warning, {}));
     }
 
-    sf_count_t decode(void* memory, sf_count_t frames)
-    {
-        if (samples() == SampleFormat::s16)
-            return sf_readf_short(sound_.get(), static_cast<short*>(memory), frames);
-        if (samples() == SampleFormat::s32)
-            return sf_readf_int(sound_.get(), static_cast<int*>(memory), frames);
-        return sf_readf_float(sound_.get(), static_cast<float*>(memory), frames);
-    }
-
-    SF_INFO info_{};
-    std::unique_ptr<SNDFILE, int (*)(SNDFILE*)> sound_{nullptr, sf_close};
-    std::int64_t next_ = 0;
+    std::filesystem::path path_;
+    Format format_;
+    std::int64_t frames_;
+    std::shared_ptr<SharedReader> shared_;
 };
 
 bool is_among(std::string_view word, std::initializer_list<std::string_view> words)
@@ -99,18 +81,59 @@ bool is_among(std::string_view word, std::initializer_list<std::string_view> wor
     return std::find(words.begin(), words.end(), word) != words.end();
 }
 
+/// Containers store samples of one precision in several ways, which one sheet may mix.
+Format played_as(const Format& given)
+{
+    const SampleFormat samples = parse_sample_format(given.encoding);
+    const std::uint32_t bits = significant_bits(samples, given.precision);
+    using enum SampleFormat;
+    Format format = pcm_format(is_real(samples) || bits <= 8 ? f32
+                               : bits <= 16                  ? s16
+                                                             : s32,
+                               given.rate, given.channels);
+    format.precision = !is_real(samples) && bits > 16 && bits <= 24 ? 24 : 0;
+    format.layout = given.layout;
+    format.tags = given.tags;
+    return format;
+}
+
+/// The next file begins where this one ends, so a length that may be a little off will not do.
+std::int64_t frames_of(SoundReader& reader)
+{
+    const Format own = reader.own_format();
+    const auto stated = reader.duration();
+    if (stated > std::chrono::minutes(max_minutes))
+        throw Error(ErrorCode::unsupported, fmt::format("it is over {} minutes", max_minutes));
+    const bool is_exact = !own.compressed || is_among(own.encoding, {"ape", "tta", "wavpack"});
+    return stated && is_exact ? time_to_frames(*stated, reader.format().rate)
+                              : reader.count_frames();
+}
+
 bool holds_raw_sectors(std::string_view signature, std::string_view extension,
                        SheetFile::Kind declared)
 {
     if (is_among(signature, {"RIFF", "RF64", "FORM", "fLaC", "OggS", "MAC ", "wvpk"}) ||
-        is_among(extension, {".FLAC", ".MP3"}))
+        is_among(extension, {".FLAC", ".MP3", ".M4A"}))
         return false;
     return declared != SheetFile::Kind::sound || is_among(extension, {".BIN", ".IMG", ".ISO"});
 }
 
 } // namespace
 
-ImageFile open_image_file(const std::filesystem::path& path, SheetFile::Kind declared)
+SharedReader::SharedReader(Context& owner)
+    : context(owner), reader([this](std::string text) {
+          if (text.find(": it is truncated") != text.npos)
+              held_warning = std::move(text);
+          else
+              context.warn(std::move(text));
+      })
+{
+    for (const char* handler : {"cdda", "playlist"})
+        reader.refuse(handler, "a sheet cannot play another sheet or a playlist");
+}
+
+ImageFile open_image_file(const std::filesystem::path& path, SheetFile::Kind declared,
+                          const std::shared_ptr<SharedReader>& shared)
 {
     const RegularFile file(path);
     if (file.size() == 0)
@@ -123,10 +146,14 @@ ImageFile open_image_file(const std::filesystem::path& path, SheetFile::Kind dec
                 red_book_format(), file.size() / bytes_per_frame,
                 file.size() % bytes_per_sector != 0};
     }
-    auto sound = std::make_unique<SoundFile>(path);
-    const Format format = sound->format();
-    const std::int64_t frames = sound->frames();
-    return {std::move(sound), format, frames};
+    shared->reader.open(path, {});
+    Format format = played_as(shared->reader.format());
+    if (!shared->layout)
+        shared->layout = format.layout;
+    else if (shared->layout->empty() || shared->layout->size() == format.channels)
+        format.layout = *shared->layout;
+    const std::int64_t frames = frames_of(shared->reader);
+    return {std::make_unique<SoundFile>(path, format, frames, shared), format, frames};
 }
 
 } // namespace ssm::cdda

@@ -75,6 +75,7 @@ Contents lay_out(const Sheet& sheet, const std::vector<std::int64_t>& lengths, s
                                     cited(sheet.files[track.start.file].name)));
         }
         walk.contents.begin_track(track.label);
+        walk.contents.tracks.back().performer = track.performer;
         const bool last = i + 1 == sheet.tracks.size();
         walk.advance(last ? Place{lengths.size(), 0} : sheet.tracks[i + 1].gap, track);
         walk.add_silence(track.postgap, track);

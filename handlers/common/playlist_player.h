@@ -158,6 +158,7 @@ public:
     Duration seek(Duration time) final
     {
         const std::int64_t position = time_to_frames(time, unit_);
+        moved();
         into_ = cursor_.seek(position);
         // From the edge of the data, for the cues that point into it.
         if (into_ != 0)
@@ -178,6 +179,10 @@ protected:
     /// Gives `buffer` the data of `step` from frame `from` on. True if that was the last of it.
     virtual bool give(const Step& step, std::int64_t from, WritableBuffer& buffer) = 0;
 
+    /// The next data does not follow on the last.
+    virtual void moved() {}
+
+    [[nodiscard]] const Cursor& cursor() const noexcept { return cursor_; }
     [[nodiscard]] const Program& program() const noexcept { return program_; }
 
 private:

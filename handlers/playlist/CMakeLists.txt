@@ -1,1 +1,1 @@
-ssm_add_handler(playlist SOURCES catalogue.cpp m3u.cpp playlist.cpp reader.cpp script.cpp)
+ssm_add_handler(playlist SOURCES catalogue.cpp m3u.cpp playlist.cpp resampling.cpp script.cpp)

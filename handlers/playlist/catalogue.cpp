@@ -74,7 +74,7 @@ bool is_reduced(const Format& own, const Format& played, const Format& wanted)
 } // namespace
 
 Catalogue::Catalogue(Script& script, const fs::path& folder, Format wanted, Context& context)
-    : wanted_(wanted), format_(std::move(wanted)), reader_(context),
+    : context_(context), wanted_(wanted), format_(std::move(wanted)), reader_(context),
       stretches_(script.entries.size())
 {
     locate_files(script, folder);
@@ -86,7 +86,7 @@ Catalogue::Catalogue(Script& script, const fs::path& folder, Format wanted, Cont
                 continue;
             const Entry& entry = script.entries[step.value];
             at_line(step, [&] {
-                stretches_[step.value].file = silence ? nullptr : &find(entry, context);
+                stretches_[step.value].file = silence ? nullptr : &find(entry);
                 measure(step, entry);
             });
         }
@@ -94,9 +94,24 @@ Catalogue::Catalogue(Script& script, const fs::path& folder, Format wanted, Cont
             throw Error(ErrorCode::invalid_argument,
                         "it names no file, so it needs format=, rate= and channels=");
     }
+    set_lengths(script.steps);
 }
 
-const Catalogue::File& Catalogue::find(const Entry& entry, Context& context)
+void Catalogue::open(const Entry& entry, const Format& wanted)
+{
+    reader_.open({fs::path(entry.path), entry.raw}, wanted, entry.track);
+}
+
+/// The list has the tags that all its files share, such as an album's.
+void Catalogue::adopt_tags(const Format& given)
+{
+    std::erase_if(format_.tags, [&](const auto& tag) {
+        const auto other = given.tags.find(tag.first);
+        return other == given.tags.end() || *other != tag || tag.first == "time_reference";
+    });
+}
+
+const Catalogue::File& Catalogue::find(const Entry& entry)
 {
     std::string key = fmt::format("{}\n{}", entry.path, entry.track.value_or(0));
     for (const auto& [name, value] : entry.raw.entries())
@@ -104,51 +119,105 @@ const Catalogue::File& Catalogue::find(const Entry& entry, Context& context)
     if (const auto known = files_.find(key); known != files_.end())
         return known->second;
 
-    reader_.open(entry, format_);
+    open(entry, format_);
     const Format given = reader_.format();
     const Format own = reader_.own_format();
     if (files_.empty())
         format_ = given;
     else if (is_reduced(own, format_, wanted_))
-        context.warn(fmt::format(
+        context_.warn(fmt::format(
             "{} is {}, and is played as {}; format=, rate= and channels= choose another",
             entry.path, to_string(own), to_string(format_)));
     if (given.precision != format_.precision)
         format_.precision = 0;
+    adopt_tags(given);
 
-    File file{entry, reader_.frames(), stamp_of(entry.path)};
+    const std::uint32_t rate = own.rate != 0 ? own.rate : given.rate;
+    const auto stated = reader_.duration();
+    const Duration length = stated ? *stated : frames_to_time(reader_.count_frames(), given.rate);
+    File file{entry, rate, time_to_frames(length, rate), stamp_of(entry.path)};
     // The working directory may change before it is played.
     std::error_code ignored;
     file.entry.path = fs::absolute(entry.path, ignored);
     return files_.emplace(std::move(key), std::move(file)).first->second;
 }
 
-void Catalogue::measure(Step& step, const Entry& entry)
+void Catalogue::measure(const Step& step, const Entry& entry)
 {
     Stretch& stretch = stretches_[step.value];
-    stretch.first = time_to_frames(entry.start, format_.rate);
+    const std::uint32_t rate = rate_of(step);
+    stretch.first = time_to_frames(entry.start, rate);
     const std::int64_t all = stretch.file != nullptr ? stretch.file->frames : endless;
     if (stretch.first > all) {
         throw Error(ErrorCode::invalid_argument,
                     fmt::format("start={}: {} lasts only {}", to_string(entry.start), entry.path,
-                                to_string(frames_to_time(all, format_.rate))));
+                                to_string(frames_to_time(all, rate))));
     }
-    const std::int64_t wanted =
-        entry.duration ? time_to_frames(*entry.duration, format_.rate) : endless;
-    step.length = std::min(wanted, all - stretch.first);
-    stretch.cut = wanted == step.length || step.length == 0;
+    const std::int64_t wanted = entry.duration ? time_to_frames(*entry.duration, rate) : endless;
+    stretch.count = std::min(wanted, all - stretch.first);
+    stretch.cut = wanted == stretch.count || stretch.count == 0;
 }
 
-std::pair<std::size_t, bool> Catalogue::read(const Step& step, std::int64_t from,
-                                             std::span<std::byte> room)
+/// Entries that are resampled as one are rounded as one.
+void Catalogue::set_lengths(std::vector<Step>& steps) const
+{
+    std::uint32_t rate = 0;
+    std::int64_t frames = 0;
+    for (Step& step : steps) {
+        if (step.operation == Operation::data) {
+            if (std::exchange(rate, rate_of(step)) != rate)
+                frames = 0;
+            const std::int64_t before = frames_at(format_.rate, frames, rate);
+            // Whole seconds have no part in the rounding.
+            frames += stretches_[step.value].count;
+            step.length = frames_at(format_.rate, frames, rate) - before;
+            frames %= rate;
+        } else if (step.operation != Operation::cue && step.operation != Operation::message &&
+                   step.operation != Operation::post && step.operation != Operation::label) {
+            frames = 0;
+        }
+    }
+}
+
+std::uint32_t Catalogue::rate_of(const Step& step) const
+{
+    const File* const file = stretches_[step.value].file;
+    return file != nullptr ? file->rate : format_.rate;
+}
+
+/// In which a file of that rate is read.
+Format Catalogue::format_at(std::uint32_t rate) const
+{
+    return rate == format_.rate ? format_ : Resampling::input_format(format_, rate);
+}
+
+std::size_t Catalogue::own_frame_size(std::uint32_t rate) const noexcept
+{
+    return rate == format_.rate ? frame_size(format_) : sizeof(double) * format_.channels;
+}
+
+Resampling::Result Catalogue::read(const Step& step, const Cursor& cursor, std::int64_t from,
+                                   std::span<std::byte> room)
+{
+    if (rate_of(step) == format_.rate)
+        return read_own(step, from, room);
+    if (!resampling_ || resampling_->is_over()) {
+        Entries& entries = *this;
+        resampling_ = std::make_unique<Resampling>(context_, entries, cursor, from, format_);
+    }
+    return resampling_->read(room);
+}
+
+Resampling::Result Catalogue::read_own(const Step& step, std::int64_t from,
+                                       std::span<std::byte> room)
 {
     const Stretch& stretch = stretches_[step.value];
-    const std::size_t frame = frame_size(format_);
+    const std::size_t frame = own_frame_size(rate_of(step));
     auto frames = static_cast<std::int64_t>(room.size() / frame);
     // A length that a container states may be a little short, so a whole file is read to its end.
-    const bool last = stretch.cut && frames >= step.length - from;
+    const bool last = stretch.cut && frames >= stretch.count - from;
     if (last)
-        frames = step.length - from;
+        frames = std::max<std::int64_t>(stretch.count - from, 0);
     room = room.first(frames * frame);
     if (stretch.file == nullptr || room.empty()) {
         fill_silence(parse_sample_format(format_.encoding), room);
@@ -170,14 +239,14 @@ std::size_t Catalogue::read_file(const File& file, std::int64_t frame, std::span
         if (stamp_of(file.entry.path) != file.stamp)
             throw Error(ErrorCode::io,
                         file.entry.path + ": it has changed since the list was opened");
-        // A codec or resampler that only seeks may not give the same bits again.
-        reader_.open(file.entry, format_);
+        // A codec that only seeks may not give the same bits again.
+        open(file.entry, format_at(file.rate));
         if (frame != 0)
             reader_.seek(frame);
     }
     const std::size_t size = reader_.read(room);
     open_ = &file;
-    next_frame_ = frame + static_cast<std::int64_t>(size / frame_size(format_));
+    next_frame_ = frame + static_cast<std::int64_t>(size / own_frame_size(file.rate));
     return size;
 }
 

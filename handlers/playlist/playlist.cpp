@@ -89,10 +89,12 @@ private:
     {
         if (!lendable_.empty())
             buffer.memory = lendable_[buffer.index];
-        const auto [size, last] = catalogue_->read(step, from, buffer.memory);
+        const auto [size, last] = catalogue_->read(step, cursor(), from, buffer.memory);
         buffer.size = size;
         return last;
     }
+
+    void moved() override { catalogue_->moved(); }
 
     std::unique_ptr<Catalogue> catalogue_;
     Semaphores semaphores_;

@@ -179,7 +179,7 @@ def test_a_damaged_file_does_not_end_the_album(rip):
     (SHEET + "FILE gone.wav WAVE\nINDEX 02 00:00:00", [], "line 10: 'gone.wav' is missing"),
     (SHEET + "FILE slow.wav WAVE\nINDEX 02 00:00:00", [], "8000 Hz"),
     (SHEET.replace("disc.bin", "."), [], "not a regular file"),
-    (SHEET.replace("disc.bin", "x.ape"), [], "convert it to FLAC"),
+    (SHEET.replace("disc.bin", "x.ape"), [], "line 1: 'x.ape': "),
     (SHEET.replace("disc.bin", "X.APE"), [], "could be"),
     (SHEET.replace("AUDIO", "MODE2/2352"), [], "no audio tracks"),
     (SHEET.replace("01 AUDIO", "01 MODE1/2352"), ["track=1"], "track 1 is data"),

@@ -31,9 +31,11 @@ def test_a_clip_looped_100_times_gives_100_copies(ssmctl, clips, played, clip):
     assert played(write(f"{HEADING}loop 100\n  play {clip}\nend\n")) == 100 * clips[0]
 
 
-def test_each_pass_is_resampled_alike(clips, played):
+def test_passes_are_resampled_as_one_sound(clips, played):
     passes = played(write(f"{HEADING}loop 3\nplay a.wav\nend\n"), "rate=44100", "format=s32")
-    assert len(passes) == 3 * 5519 * 8 and passes == 3 * passes[:5519 * 8]
+    Path("all.raw").write_bytes(3 * clips[0])
+    whole = f"{HEADING}play all.raw format=s16 rate=8000 channels=2\n"
+    assert len(passes) == 16555 * 8 and passes == played(write(whole), "rate=44100", "format=s32")
 
 
 def test_version_1_plays_as_it_always_has(clips, played):

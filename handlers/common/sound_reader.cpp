@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: MIT
-#include "reader.h"
+#include "sound_reader.h"
 
-namespace ssm::playlist {
+#include <algorithm>
+#include <utility>
+
+namespace ssm {
 
 using namespace std::chrono_literals;
 
-class Reader::Sink final : public Target {
+class SoundReader::Sink final : public Target {
 public:
-    explicit Sink(Reader& reader) : reader_(reader) {}
+    explicit Sink(SoundReader& reader) : reader_(reader) {}
 
     Format accept(const Format& offered) override
     {
@@ -16,8 +19,12 @@ public:
         return {.type = MediaType::audio,
                 .encoding = keeps_samples ? offered.encoding : wanted.encoding,
                 .rate = wanted.rate != 0 ? wanted.rate : offered.rate,
-                .channels = wanted.channels != 0 ? wanted.channels : offered.channels};
+                .channels = wanted.channels != 0 ? wanted.channels : offered.channels,
+                .layout = wanted.layout};
     }
+
+    // A file whose format changes on the way is converted to the one that it began with.
+    void configure(const Protocol& agreed) override { reader_.wanted_ = agreed.format; }
 
     ConsumeResult consume(const Buffer& buffer) override
     {
@@ -31,12 +38,17 @@ public:
     }
 
 private:
-    Reader& reader_;
+    SoundReader& reader_;
     std::size_t taken_ = 0;
 };
 
-Reader::Reader(Context& context)
-    : context_(context),
+SoundReader::SoundReader(Context& context)
+    : SoundReader([&context](std::string text) { context.warn(std::move(text)); })
+{
+}
+
+SoundReader::SoundReader(std::function<void(std::string)> warn)
+    : warn_(std::move(warn)),
       manager_({.provider = Provider::embedded, .manual_time = std::make_shared<ManualTimebase>()})
 {
     manager_.add_handler({.name = "sink",
@@ -45,56 +57,67 @@ Reader::Reader(Context& context)
                               sink_context_ = &args.context;
                               return std::make_unique<Sink>(*this);
                           }});
+    refuse("rtp", "it describes a network stream; only local files are played");
 }
 
-void Reader::open(const Entry& entry, const Format& wanted)
+void SoundReader::add_source(std::string name, Factory<Source> make)
+{
+    manager_.add_handler({.name = std::move(name), .source = std::move(make)});
+}
+
+void SoundReader::refuse(std::string handler, std::string reason)
+{
+    add_source(std::move(handler),
+               [why = std::move(reason)](const HandlerArgs&) -> std::unique_ptr<Source> {
+                   throw Error(ErrorCode::unsupported, why);
+               });
+}
+
+void SoundReader::open(const Endpoint& source, const Format& wanted,
+                       std::optional<std::int64_t> track)
 {
     streams_.clear();
     wanted_ = wanted;
     Endpoint sink("sink:");
-    if (entry.track)
-        sink.options.set("track", std::to_string(*entry.track));
+    if (track)
+        sink.options.set("track", std::to_string(*track));
     const auto pass_on = [this](const Event& event) {
         if (event.type == EventType::warning && warned_.insert(event.message).second)
-            context_.warn(event.message);
+            warn_(event.message);
     };
-    streams_ = manager_.create_streams({std::filesystem::path(entry.path), entry.raw}, {sink},
-                                       {.on_event = pass_on});
+    streams_ = manager_.create_streams(source, {sink}, {.on_event = pass_on});
 }
 
-Format Reader::format() const
+Format SoundReader::format() const
 {
     return streams_.front().links().back().agreed.format;
 }
 
-Format Reader::own_format() const
+Format SoundReader::own_format() const
 {
     return streams_.front().links().front().agreed.format;
 }
 
-std::int64_t Reader::frames()
+std::optional<Duration> SoundReader::duration() const
 {
-    const Format given = format();
-    if (const auto duration = stream().duration()) {
-        // A resampler gives every frame that begins before the end.
-        const std::int64_t own_rate = std::max(own_format().rate, 1U);
-        const std::int64_t own = time_to_frames(*duration, own_rate);
-        return own / own_rate * given.rate +
-               (own % own_rate * given.rate + own_rate - 1) / own_rate;
-    }
+    return streams_.front().duration();
+}
+
+std::int64_t SoundReader::count_frames()
+{
     std::vector<std::byte> scrap(std::size_t{1} << 16);
     std::size_t bytes = 0;
     while (const std::size_t size = read(scrap))
         bytes += size;
-    return static_cast<std::int64_t>(bytes / frame_size(given));
+    return static_cast<std::int64_t>(bytes / frame_size(format()));
 }
 
-void Reader::seek(std::int64_t frame)
+void SoundReader::seek(std::int64_t frame)
 {
     stream().seek(frames_to_time(frame, format().rate));
 }
 
-std::size_t Reader::read(std::span<std::byte> room)
+std::size_t SoundReader::read(std::span<std::byte> room)
 {
     room_ = room;
     try {
@@ -113,4 +136,4 @@ std::size_t Reader::read(std::span<std::byte> room)
     return room.size() - std::exchange(room_, {}).size();
 }
 
-} // namespace ssm::playlist
+} // namespace ssm
