@@ -3,6 +3,7 @@
 #pragma once
 
 #include "ffmpeg.h"
+#include "ffmpeg_layout.h"
 #include "ffmpeg_setup.h"
 #include "letter_case.h"
 #include "pixel_aspect.h"
@@ -100,8 +101,9 @@ inline AVRational pixel_aspect_of(const Format& format) noexcept
     return {static_cast<int>(aspect.numerator), static_cast<int>(aspect.denominator)};
 }
 
-/// `setup` brings what the parameters have no place for.
-inline Format to_format(const AVCodecParameters& codec, Setup setup = {})
+/// `setup` and `side` bring what the parameters have no place for.
+inline Format to_format(const AVCodecParameters& codec, Setup setup = {},
+                        std::span<const std::byte> side = {})
 {
     Format format{.type = media_type(codec.codec_type),
                   .encoding = avcodec_get_name(codec.codec_id),
@@ -112,6 +114,8 @@ inline Format to_format(const AVCodecParameters& codec, Setup setup = {})
     if (format.type == MediaType::audio) {
         format.rate = within(codec.sample_rate, max_sample_rate);
         format.channels = within(codec.ch_layout.nb_channels, max_channels);
+        if (format.channels != 0)
+            format.layout = to_layout(codec.ch_layout);
         format.precision = within(codec.bits_per_raw_sample, 64);
     } else {
         format.width = within(codec.width, UINT16_MAX);
@@ -125,8 +129,8 @@ inline Format to_format(const AVCodecParameters& codec, Setup setup = {})
     }
 
     setup.bit_rate = codec.bit_rate;
-    if (codec.ch_layout.order == AV_CHANNEL_ORDER_NATIVE)
-        setup.channel_mask = codec.ch_layout.u.mask;
+    setup.channel_mask =
+        codec.ch_layout.order == AV_CHANNEL_ORDER_NATIVE ? codec.ch_layout.u.mask : 0;
     setup.codec_tag = codec.codec_tag;
     setup.decoded_format = codec.format;
     setup.bits_per_coded_sample = codec.bits_per_coded_sample;
@@ -143,7 +147,8 @@ inline Format to_format(const AVCodecParameters& codec, Setup setup = {})
     setup.frame_size = codec.frame_size;
     setup.initial_padding = codec.initial_padding;
     setup.seek_preroll = codec.seek_preroll;
-    format.setup = pack(setup, std::as_bytes(std::span(codec.extradata, codec.extradata_size)));
+    format.setup =
+        pack(setup, std::as_bytes(std::span(codec.extradata, codec.extradata_size)), side);
     return format;
 }
 
@@ -155,10 +160,9 @@ inline ParametersPtr to_parameters(const Format& format)
     codec->codec_type = avcodec_get_type(codec->codec_id);
     codec->sample_rate = format.rate;
     if (av_channel_layout_from_mask(&codec->ch_layout, setup.channel_mask) < 0 ||
-        codec->ch_layout.nb_channels != static_cast<int>(format.channels)) {
-        codec->ch_layout = {};
-        av_channel_layout_default(&codec->ch_layout, format.channels);
-    }
+        codec->ch_layout.nb_channels != static_cast<int>(format.channels))
+        codec->ch_layout = native_layout(
+            format.channels <= 2 ? speakers::assumed(format) : format.layout, format.channels);
     codec->bits_per_raw_sample = format.precision;
     codec->width = format.width;
     codec->height = format.height;

@@ -3,15 +3,21 @@
 
 #include "common/output.h"
 
+#include <chrono>
+
 namespace ssm::ffmpeg {
 
-/// Sends what is queued for a pipe. False if the pipe has stopped taking it, which is found out so
-/// soon that a blocking target needs no interrupt.
-inline bool send_queued(file::Output& output)
+/// So short that a blocking target needs no interrupt.
+inline constexpr std::chrono::milliseconds brief_patience{20};
+/// For the last bytes, of which no later call would learn.
+inline constexpr std::chrono::milliseconds closing_patience{2000};
+inline constexpr const char* unsent_end = "its reader has stopped, and the end was not sent";
+
+/// Sends what is queued for a pipe. False if the pipe has stopped taking it.
+inline bool send_queued(file::Output& output, std::chrono::milliseconds patience = brief_patience)
 {
-    constexpr int patience_ms = 20;
     while (!output.drain()) {
-        if (!file::is_ready(output.fd(), POLLOUT, patience_ms))
+        if (!file::is_ready(output.fd(), POLLOUT, static_cast<int>(patience.count())))
             return false;
     }
     return true;

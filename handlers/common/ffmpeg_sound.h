@@ -5,6 +5,7 @@
 #include "ffmpeg.h"
 
 extern "C" {
+#include <libavutil/opt.h>
 #include <libswresample/swresample.h>
 }
 
@@ -21,11 +22,17 @@ public:
     /// The result is `input` itself, or is valid until the next call.
     const AVFrame& convert(const AVFrame& input)
     {
-        const Form form{input.format, input.sample_rate, input.ch_layout.nb_channels};
-        if (form == Form{samples_, rate_, layout_.nb_channels})
+        // The first positions are those that were agreed, whatever a container calls them.
+        const std::uint64_t mask =
+            input.ch_layout.order == AV_CHANNEL_ORDER_NATIVE ? input.ch_layout.u.mask : 0;
+        if (first_mask_ == 0 && input.ch_layout.nb_channels == layout_.nb_channels)
+            first_mask_ = mask;
+        const Form form{input.format, input.sample_rate, input.ch_layout.nb_channels,
+                        mask != first_mask_ ? mask : 0};
+        if (form == Form{samples_, rate_, layout_.nb_channels, 0})
             return input;
         if (!context_ || form != form_)
-            open(input);
+            open(input, form.channels != layout_.nb_channels || form.other_mask != 0);
         form_ = form;
         return run(const_cast<const std::uint8_t**>(input.extended_data), input.nb_samples);
     }
@@ -45,15 +52,17 @@ private:
         int samples = 0;
         int rate = 0;
         int channels = 0;
+        std::uint64_t other_mask = 0;
 
         bool operator==(const Form&) const = default;
     };
 
-    void open(const AVFrame& input)
+    [[nodiscard]] bool is_coarse() const noexcept { return av_get_bytes_per_sample(samples_) <= 2; }
+
+    void open(const AVFrame& input, bool mixes)
     {
-        // With as many channels on both sides, none is moved or mixed.
         AVChannelLayout from = layout_;
-        if (input.ch_layout.nb_channels != layout_.nb_channels) {
+        if (mixes) {
             from = input.ch_layout;
             if (from.order != AV_CHANNEL_ORDER_NATIVE) {
                 from = {};
@@ -66,6 +75,8 @@ private:
                                   nullptr),
               "cannot convert the sound");
         Owned<SwrContext, swr_free> context(made);
+        if (mixes || input.sample_rate != rate_)
+            check(av_opt_set(made, "dither_method", is_coarse() ? "triangular" : "0", 0), "dither");
         check(swr_init(made), "cannot convert the sound", ErrorCode::unsupported);
         context_ = std::move(context);
     }
@@ -90,6 +101,7 @@ private:
     AVSampleFormat samples_;
     int rate_;
     AVChannelLayout layout_;
+    std::uint64_t first_mask_ = 0;
     Form form_;
     Owned<SwrContext, swr_free> context_;
     FramePtr output_ = make_frame();

@@ -50,8 +50,13 @@ public:
         if (whole_numbers && std::cmp_less(codec.bits_per_raw_sample, 8 * sample_size(ours)))
             format_.precision = std::max(codec.bits_per_raw_sample, 0);
         format_.setup = language_only(input.setup);
+        format_.tags = input.tags;
         frame_size_ = frame_size(format_);
-        resampler_.emplace(theirs, format_.rate, to_parameters(with_setup(input))->ch_layout);
+        format_.layout = input.layout;
+        const AVChannelLayout layout = to_parameters(with_setup(input))->ch_layout;
+        if (format_.layout.empty())
+            format_.layout = to_layout(layout);
+        resampler_.emplace(theirs, format_.rate, layout);
     }
 
     [[nodiscard]] Format format() const override { return format_; }
@@ -139,8 +144,11 @@ private:
         *next_ += early;
 
         // What lies past the packet's end is padding, if the packet turns out to be the last.
-        const std::int64_t stated = frames(duration_of(decoded));
-        if (stated != 0 && frame.nb_samples - stated > frames(time_rounding))
+        const Duration duration = duration_of(decoded);
+        const std::int64_t stated = frames(duration);
+        const bool may_be_rounded = duration % time_rounding == 0ns;
+        if (stated != 0 &&
+            frame.nb_samples - stated >= (may_be_rounded ? frames(time_rounding) : 1))
             padding_ = std::min(pending_.size(), (frame.nb_samples - stated) * frame_size_);
     }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "codec.h"
 
+#include "common/ffmpeg_packet.h"
+
 namespace ssm::ffmpeg {
 
 Codec::Codec(const Format& input, Damage& damage)
@@ -20,6 +22,11 @@ void Codec::open(int threads, bool live)
     context->pkt_timebase = nanoseconds;
     context->thread_count = threads;
     context->sub_charenc_mode = FF_SUB_CHARENC_MODE_IGNORE;
+    // These have checksums, without which most damage would be played as noise.
+    if (const AVCodecID id = decoder_->id; id == AV_CODEC_ID_FLAC || id == AV_CODEC_ID_WAVPACK ||
+                                           id == AV_CODEC_ID_TTA || id == AV_CODEC_ID_TAK ||
+                                           id == AV_CODEC_ID_AC3 || id == AV_CODEC_ID_EAC3)
+        context->err_recognition |= AV_EF_CRCCHECK | AV_EF_EXPLODE;
     if (live)
         context->thread_type = FF_THREAD_SLICE;
     check(avcodec_open2(context.get(), decoder_, nullptr), action, ErrorCode::unsupported);
@@ -28,12 +35,13 @@ void Codec::open(int threads, bool live)
 
 void Codec::send(const Buffer& packet, bool timed)
 {
-    // It is not counted by reference, so the decoder takes a copy, with the padding that it needs.
-    packet_->data = as_octets(packet.data.data());
-    packet_->size = static_cast<int>(packet.data.size());
-    packet_->pts = timed ? packet.time.count() : AV_NOPTS_VALUE;
-    packet_->duration = packet.duration.count();
-    packet_->flags = packet.marks.delta ? 0 : AV_PKT_FLAG_KEY;
+    av_packet_unref(packet_.get());
+    fill_packet(*packet_, packet);
+    if (!timed)
+        packet_->pts = AV_NOPTS_VALUE;
+    // An empty packet would mean the end.
+    if (packet_->size == 0)
+        return;
     if (avcodec_send_packet(context_.get(), packet_.get()) < 0)
         damage_.note();
 }

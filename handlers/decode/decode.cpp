@@ -13,7 +13,8 @@ namespace {
 class Decode final : public Filter {
 public:
     explicit Decode(const HandlerArgs& args)
-        : damage_(args.context), threads_(args.options.integer("threads", 1, 64).value_or(0))
+        : context_(args.context), damage_(args.context),
+          threads_(args.options.integer("threads", 1, 64).value_or(0))
     {
         silence_log();
         if (!args.address.empty())
@@ -27,7 +28,8 @@ public:
         if (!input.compressed)
             throw Error(ErrorCode::unsupported,
                         to_string(input) + " is not compressed, and needs no decoding");
-        decoder_ = input.type == MediaType::video   ? make_video_decoder(input, damage_, threads_)
+        decoder_ = input.type == MediaType::video
+                       ? make_video_decoder(input, context_, damage_, threads_)
                    : input.type == MediaType::audio ? make_audio_decoder(input, damage_)
                                                     : make_text_decoder(input, damage_);
         taken_ = finishing_ = false;
@@ -62,6 +64,7 @@ public:
     }
 
 private:
+    Context& context_;
     Damage damage_;
     int threads_;
     std::unique_ptr<Decoder> decoder_;

@@ -34,7 +34,8 @@ public:
 
 // These throw unsupported if there is no decoder for `input`.
 std::unique_ptr<Decoder> make_audio_decoder(const Format& input, Damage& damage);
-std::unique_ptr<Decoder> make_video_decoder(const Format& input, Damage& damage, int threads);
+std::unique_ptr<Decoder> make_video_decoder(const Format& input, Context& context, Damage& damage,
+                                            int threads);
 std::unique_ptr<Decoder> make_text_decoder(const Format& input, Damage& damage);
 
 } // namespace ssm::ffmpeg

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "caption.h"
 #include "codec.h"
+#include "common/ffmpeg_packet.h"
 #include "common/text_file.h"
 #include "decoder.h"
 
@@ -28,10 +29,7 @@ public:
     void take(const Buffer& packet) override
     {
         const PacketPtr padded = make_packet();
-        check(av_new_packet(padded.get(), static_cast<int>(packet.data.size())), "a caption");
-        std::copy(packet.data.begin(), packet.data.end(), bytes_of(*padded).begin());
-        padded->pts = packet.time.count();
-        padded->duration = packet.duration.count();
+        fill_packet(*padded, packet);
 
         AVSubtitle subtitle{};
         int found = 0;

@@ -3,6 +3,8 @@
 #include "common/ffmpeg_picture.h"
 #include "decoder.h"
 
+#include <cmath>
+
 namespace ssm::ffmpeg {
 namespace {
 
@@ -21,8 +23,10 @@ AVPixelFormat output_pixels(const AVCodecContext& codec, bool turned)
     return pixels;
 }
 
-void turn(const Picture& from, const Picture& to, int quarter_turns) noexcept
+void turn(const Picture& from, const Picture& to, int orientation) noexcept
 {
+    const int quarter_turns = orientation & 3;
+    const int sense = (orientation & Setup::mirrored) != 0 ? -1 : 1;
     const int chroma_shift = av_pix_fmt_desc_get(from.shape.pixels)->log2_chroma_w;
     for (int plane = 0; plane < 3; ++plane) {
         const int shift = plane == 0 ? 0 : chroma_shift;
@@ -30,8 +34,9 @@ void turn(const Picture& from, const Picture& to, int quarter_turns) noexcept
         const int height = AV_CEIL_RSHIFT(to.shape.height, shift);
         const std::ptrdiff_t row = from.strides[plane];
         // Where one step right, and one step down, in the result lead in the original.
-        const std::ptrdiff_t right = quarter_turns == 1 ? -row : quarter_turns == 2 ? -1 : row;
-        const std::ptrdiff_t down = quarter_turns == 1 ? 1 : quarter_turns == 2 ? -row : -1;
+        const std::ptrdiff_t right =
+            sense * std::array<std::ptrdiff_t, 4>{1, -row, -1, row}[quarter_turns];
+        const std::ptrdiff_t down = std::array<std::ptrdiff_t, 4>{row, 1, -row, -1}[quarter_turns];
         const std::uint8_t* const corner = from.planes[plane] +
                                            (right < 0 ? -right * (width - 1) : 0) +
                                            (down < 0 ? -down * (height - 1) : 0);
@@ -43,23 +48,42 @@ void turn(const Picture& from, const Picture& to, int quarter_turns) noexcept
     }
 }
 
+/// Whether a display matrix does more than to turn by quarters, mirror, scale and shift.
+bool is_slanted(std::span<const std::byte> bytes) noexcept
+{
+    std::array<std::int32_t, 9> matrix{};
+    std::memcpy(matrix.data(), bytes.data(), std::min(bytes.size(), sizeof matrix));
+    const auto weight = [&](int a, int b) { return std::hypot(matrix[a], matrix[b]); };
+    constexpr double one_degree = 0.0175;
+    return std::min(weight(0, 4), weight(1, 3)) > one_degree * std::max(weight(0, 4), weight(1, 3));
+}
+
 class VideoDecoder final : public Decoder {
 public:
-    VideoDecoder(const Format& input, Damage& damage, int threads)
+    VideoDecoder(const Format& input, Context& context, Damage& damage, int threads)
         : codec_(input, damage), threads_(threads), format_(input),
           period_(to_time(1, av_inv_q(frame_rate_of(input))))
     {
         Setup setup = unpack(input.setup);
-        quarter_turns_ = std::exchange(setup.quarter_turns, 0) & 3;
+        orientation_ = std::exchange(setup.orientation, 0) & 7;
         reordered_ = std::clamp(setup.video_delay, 0, 16);
         format_.compressed = false;
-        const AVPixelFormat pixels = output_pixels(codec_.context(), quarter_turns_ != 0);
+        const AVPixelFormat pixels = output_pixels(codec_.context(), orientation_ != 0);
         format_.encoding = av_get_pix_fmt_name(pixels);
         if (pixels != codec_.context().pix_fmt)
             setup.color_range = AVCOL_RANGE_UNSPECIFIED;
-        format_.setup = pack(setup);
+        std::vector<std::byte> side;
+        for (const SideEntry& entry : entries_of(side_bytes(input.setup))) {
+            if (entry.type == AV_PKT_DATA_DISPLAYMATRIX && is_slanted(entry.bytes))
+                context.warn("the picture is meant to be shown at a slant, but is only turned to "
+                             "the nearest quarter");
+            // Dolby Vision's own data, in the packets, does not outlast decoding.
+            if (entry.type != AV_PKT_DATA_DISPLAYMATRIX && entry.type != AV_PKT_DATA_DOVI_CONF)
+                add_entry(side, entry);
+        }
+        format_.setup = pack(setup, {}, side);
         stored_ = Shape::of(format_);
-        if (quarter_turns_ % 2 != 0) {
+        if (orientation_ % 2 != 0) {
             std::swap(format_.width, format_.height);
             std::swap(format_.display_width, format_.display_height);
         }
@@ -119,11 +143,11 @@ private:
 
     void draw(const Picture& decoded, const Picture& output)
     {
-        if (quarter_turns_ == 0)
+        if (orientation_ == 0)
             return scaler_.convert(decoded, output);
         const Picture stored = make_room(*unturned_, stored_);
         scaler_.convert(decoded, stored);
-        turn(stored, output, quarter_turns_);
+        turn(stored, output, orientation_);
     }
 
     Codec codec_;
@@ -131,7 +155,7 @@ private:
     Format format_;
     Duration period_;
     int reordered_ = 0;
-    int quarter_turns_ = 0;
+    int orientation_ = 0;
     Shape stored_;
     Shape upright_;
     Scaler scaler_;
@@ -142,9 +166,10 @@ private:
 
 } // namespace
 
-std::unique_ptr<Decoder> make_video_decoder(const Format& input, Damage& damage, int threads)
+std::unique_ptr<Decoder> make_video_decoder(const Format& input, Context& context, Damage& damage,
+                                            int threads)
 {
-    return std::make_unique<VideoDecoder>(input, damage, threads);
+    return std::make_unique<VideoDecoder>(input, context, damage, threads);
 }
 
 } // namespace ssm::ffmpeg

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "codec.h"
 #include "common/ffmpeg_sound.h"
+#include "speakers.h"
 
 extern "C" {
 #include <libavutil/audio_fifo.h>
@@ -47,28 +48,26 @@ int capacity_of(AVSampleFormat samples)
     return 2 * av_get_bytes_per_sample(samples) + (floating ? 1 : 0);
 }
 
-/// The speakers that `convert` and FLAC assume. FFmpeg would take the third of three for an LFE,
-/// of which a codec keeps only the bass.
-AVChannelLayout usual_layout(int channels)
+AVSampleFormat choose_samples(const AVCodec& codec, SampleFormat given)
 {
-    AVChannelLayout layout{};
-    if (channels == 3 || channels == 4)
-        av_channel_layout_from_mask(&layout,
-                                    channels == 3 ? AV_CH_LAYOUT_SURROUND : AV_CH_LAYOUT_QUAD);
-    else
-        av_channel_layout_default(&layout, channels);
-    return layout;
+    return least_that_holds(
+        listed(codec.sample_fmts, [](auto each) { return each == AV_SAMPLE_FMT_NONE; }),
+        carrier_of(given).second, capacity_of);
 }
 
-AVChannelLayout choose_layout(const AVCodec& codec, int channels)
+int choose_rate(const Recipe& recipe, const Format& input)
 {
-    const AVChannelLayout usual = usual_layout(channels);
-    const auto layouts = listed(codec.ch_layouts, [](auto& each) { return each.nb_channels == 0; });
-    const bool taken = std::any_of(layouts.begin(), layouts.end(), [&](auto& each) {
-        return av_channel_layout_compare(&each, &usual) == 0;
-    });
-    return taken ? usual
-                 : least_that_holds(layouts, usual, [](auto& each) { return each.nb_channels; });
+    return least_that_holds<int>(
+        listed(recipe.codec->supported_samplerates, [](int each) { return each == 0; }),
+        recipe.wanted.rate != 0 ? recipe.wanted.rate : input.rate, [](int rate) { return rate; });
+}
+
+AVChannelLayout choose_channels(const Recipe& recipe, const Format& input)
+{
+    const Format& wanted = recipe.wanted;
+    const bool as_given =
+        wanted.channels == 0 || (wanted.channels == input.channels && wanted.layout.empty());
+    return choose_layout(*recipe.codec, as_given ? input : wanted);
 }
 
 class AudioEncoder final : public Encoder {
@@ -79,20 +78,17 @@ public:
         carrier_ = ours;
         raw_->format = theirs;
         raw_->sample_rate = input_.rate;
-        raw_->ch_layout = usual_layout(input_.channels);
+        raw_->ch_layout = layout_of(input_);
 
-        const Format& wanted = recipe.wanted;
         AVCodecContext& codec = codec_.context();
-        codec.sample_fmt = least_that_holds(
-            listed(recipe.codec->sample_fmts, [](auto each) { return each == AV_SAMPLE_FMT_NONE; }),
-            theirs, capacity_of);
-        codec.sample_rate = least_that_holds<int>(
-            listed(recipe.codec->supported_samplerates, [](int each) { return each == 0; }),
-            wanted.rate != 0 ? wanted.rate : input_.rate, [](int rate) { return rate; });
-        codec.ch_layout =
-            choose_layout(*recipe.codec, wanted.channels != 0 ? wanted.channels : input_.channels);
+        codec.sample_fmt = choose_samples(*recipe.codec, carrier_);
+        codec.sample_rate = choose_rate(recipe, input_);
+        codec.ch_layout = choose_channels(recipe, input_);
         codec.time_base = {1, codec.sample_rate};
         Settings settings;
+        // Left to choose for itself, libopus mixes up the channels of 5.0 and 6.1.
+        if (const int channels = codec.ch_layout.nb_channels; channels == 5 || channels == 7)
+            settings.set("mapping_family", "1");
         codec_.open(settings);
 
         // A codec with no frames of its own gets packets of 20 ms.
@@ -184,6 +180,24 @@ private:
 };
 
 } // namespace
+
+Format nearest_pcm(const Recipe& recipe, const Format& offered)
+{
+    const AVChannelLayout layout = choose_channels(recipe, offered);
+    Format format{.type = MediaType::audio,
+                  .rate = static_cast<std::uint32_t>(choose_rate(recipe, offered)),
+                  .channels = static_cast<std::uint32_t>(layout.nb_channels)};
+    if (format.channels > 1 && has_own_layout(offered))
+        format.layout = positions_of(layout);
+    // `convert` would drop those that are too many, where the encoder mixes them in.
+    else if (format.channels > 2)
+        format.channels = std::max(format.channels, offered.channels);
+    // Rounding is left to `convert`, which knows when to dither.
+    const int width = av_get_bytes_per_sample(choose_samples(*recipe.codec, SampleFormat::f64));
+    if (width <= 2)
+        format.encoding = to_string(width == 1 ? SampleFormat::u8 : SampleFormat::s16);
+    return format;
+}
 
 std::unique_ptr<Encoder> make_audio_encoder(const Recipe& recipe)
 {

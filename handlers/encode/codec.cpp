@@ -4,7 +4,8 @@
 namespace ssm::ffmpeg {
 
 Codec::Codec(const Recipe& recipe)
-    : input_(recipe.input), context_(allocated(avcodec_alloc_context3(recipe.codec)))
+    : input_(recipe.input), bit_rate_(recipe.bit_rate),
+      context_(allocated(avcodec_alloc_context3(recipe.codec)))
 {
     context_->flags |= AV_CODEC_FLAG_GLOBAL_HEADER;
     if (recipe.bit_rate != 0)
@@ -13,16 +14,20 @@ Codec::Codec(const Recipe& recipe)
 
 void Codec::open(Settings& settings)
 {
-    check(avcodec_open2(context_.get(), nullptr, settings.get()),
-          fmt::format("{} cannot encode {}", context_->codec->name, to_string(input_)),
-          ErrorCode::unsupported);
+    std::string action =
+        fmt::format("{} cannot encode {}", context_->codec->name, to_string(input_));
+    if (bit_rate_ != 0)
+        action += fmt::format(" at {} bits a second", bit_rate_);
+    check(avcodec_open2(context_.get(), nullptr, settings.get()), action, ErrorCode::unsupported);
 }
 
 Format Codec::format() const
 {
     const ParametersPtr parameters(allocated(avcodec_parameters_alloc()));
     check(avcodec_parameters_from_context(parameters.get(), context_.get()), "cannot describe it");
-    return to_format(*parameters, unpack(input_.setup));
+    Format format = to_format(*parameters, unpack(input_.setup), side_bytes(input_.setup));
+    format.tags = input_.tags;
+    return format;
 }
 
 void Codec::send(const AVFrame* frame)

@@ -23,6 +23,7 @@ public:
 
 private:
     Format input_;
+    std::int64_t bit_rate_;
     CodecPtr context_;
     PacketPtr packet_ = make_packet();
 };

@@ -31,10 +31,24 @@ std::int64_t bit_rate_option(const Options& options, std::string_view key)
     return std::llround(rate);
 }
 
+/// LAME takes one of the standard's steps without saying so.
+std::int64_t nearest_mp3_bit_rate(std::int64_t asked, std::uint32_t sample_rate)
+{
+    constexpr std::array mpeg1{32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320};
+    constexpr std::array mpeg2{8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160};
+    constexpr std::size_t mpeg25_steps = 8;
+    const auto steps = sample_rate >= 32000   ? std::span<const int>(mpeg1)
+                       : sample_rate >= 16000 ? std::span<const int>(mpeg2)
+                                              : std::span<const int>(mpeg2).first(mpeg25_steps);
+    return std::int64_t{1000} * *std::min_element(steps.begin(), steps.end(), [&](int a, int b) {
+               return std::abs(a * 1000 - asked) < std::abs(b * 1000 - asked);
+           });
+}
+
 class Encode final : public Filter {
 public:
     explicit Encode(const HandlerArgs& args)
-        : codecs_(asked_codecs(args.options)),
+        : context_(args.context), codecs_(asked_codecs(args.options)),
           video_bit_rate_(bit_rate_option(args.options, "video_bitrate")),
           audio_bit_rate_(bit_rate_option(args.options, "audio_bitrate")),
           key_frame_interval_(args.options.time("keyframes", 0s, 1h).value_or(2s))
@@ -42,6 +56,21 @@ public:
         silence_log();
         if (!args.address.empty())
             throw Error(ErrorCode::invalid_argument, "it takes no address; use codec=");
+    }
+
+    /// Once connect() has chosen a codec, it asks for the sound that this takes.
+    Format accept(const Format& offered) override
+    {
+        if (recipe_.codec == nullptr || recipe_.codec->type != AVMEDIA_TYPE_AUDIO ||
+            frame_size(offered) == 0)
+            return Filter::accept(offered);
+        Format nearest = nearest_pcm(recipe_, offered);
+        // It is asked again after the conversion, when the loss no longer shows.
+        if (nearest.channels < offered.channels || nearest.rate < offered.rate)
+            loss_ = fmt::format("{} channels at {} Hz become {} at {} Hz in {}", offered.channels,
+                                offered.rate, nearest.channels, nearest.rate,
+                                avcodec_get_name(recipe_.codec->id));
+        return nearest;
     }
 
     Format connect(const Format& input, const Format& wanted) override
@@ -69,6 +98,14 @@ public:
             offer.format = encoder_->format();
         }
         offer.buffer_size = std::min(encoder_->largest_packet(), max_buffer_size);
+    }
+
+    void prepare() override
+    {
+        if (!loss_.empty())
+            context_.warn(std::exchange(loss_, {}));
+        if (recipe_.bit_rate != 0 && encoder_ && !std::exchange(checked_bit_rate_, true))
+            check_bit_rate(encoder_->format());
     }
 
     [[nodiscard]] Duration latency() const override { return latency_; }
@@ -115,6 +152,22 @@ private:
         return type == MediaType::video ? "h264" : type == MediaType::audio ? "aac" : "subrip";
     }
 
+    void check_bit_rate(const Format& output)
+    {
+        const std::string key = to_string(output.type) + "_bitrate=";
+        const AVCodecID id = recipe_.codec->id;
+        const std::int64_t used = id == AV_CODEC_ID_MP3
+                                      ? nearest_mp3_bit_rate(recipe_.bit_rate, output.rate)
+                                      : unpack(output.setup).bit_rate;
+        if ((avcodec_descriptor_get(id)->props & AV_CODEC_PROP_LOSSY) == 0)
+            context_.warn(fmt::format("{} has no effect on {}, which is lossless; choose another "
+                                      "with codec=",
+                                      key, output.encoding));
+        else if (used != 0 && used != recipe_.bit_rate)
+            context_.warn(fmt::format("{} cannot keep to {}{}, and uses {}", output.encoding, key,
+                                      recipe_.bit_rate, used));
+    }
+
     void open()
     {
         const MediaType type = recipe_.input.type;
@@ -125,13 +178,16 @@ private:
         stage_ = Stage::fresh;
     }
 
+    Context& context_;
     std::map<MediaType, std::string> codecs_;
     std::int64_t video_bit_rate_;
     std::int64_t audio_bit_rate_;
     Duration key_frame_interval_;
 
     Recipe recipe_;
+    std::string loss_;
     std::unique_ptr<Encoder> encoder_;
+    bool checked_bit_rate_ = false;
     Duration latency_{};
     Stage stage_ = Stage::fresh;
 };

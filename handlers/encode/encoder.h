@@ -38,6 +38,9 @@ public:
     virtual bool give(WritableBuffer& output) = 0;
 };
 
+/// The PCM that is nearest to `offered` and that the recipe's codec takes without arithmetic.
+Format nearest_pcm(const Recipe& recipe, const Format& offered);
+
 // These throw unsupported if the codec cannot do it.
 std::unique_ptr<Encoder> make_audio_encoder(const Recipe& recipe);
 std::unique_ptr<Encoder> make_video_encoder(const Recipe& recipe);

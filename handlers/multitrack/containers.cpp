@@ -28,6 +28,11 @@ constexpr Container writable[] = {
     {"mpg", "vob", "mpeg2video", "mp2", "", in_mpeg_ps},
     {"mpeg", "vob", "mpeg2video", "mp2", "", in_mpeg_ps},
     {"nut", "nut", "ffv1", "flac", ""},
+    {"mp3", "mp3", "", "mp3", "", "mp3"},
+    {"ogg", "ogg", "", "vorbis", "", "vorbis,opus,flac"},
+    {"oga", "ogg", "", "vorbis", "", "vorbis,opus,flac"},
+    {"opus", "opus", "", "opus", "", "opus"},
+    {"flac", "flac", "", "flac", "", "flac"},
     {"srt", "srt", "", "", "subrip", "subrip"},
     {"vtt", "webvtt", "", "", "webvtt", "webvtt"},
 };
@@ -62,7 +67,7 @@ std::string Container::usual_codec(const Format& raw) const
 {
     constexpr std::uint32_t most_flac_channels = 8;
     const std::string_view all = usual_codecs(*this, raw.type);
-    if (all == "flac" && raw.channels > most_flac_channels)
+    if (all == "flac" && raw.channels > most_flac_channels && holds("pcm_s32le"))
         return "pcm_s32le";
     for (std::string_view rest = all; !rest.empty();) {
         std::string codec(rest.substr(0, rest.find(' ')));

@@ -2,10 +2,10 @@
 #include "demuxer.h"
 
 #include "log_listener.h"
+#include "side_data.h"
 
 extern "C" {
 #include <libavutil/avstring.h>
-#include <libavutil/display.h>
 }
 
 namespace ssm::ffmpeg {
@@ -15,21 +15,6 @@ std::string tag_of(const AVStream& stream, const char* key)
 {
     const AVDictionaryEntry* const entry = av_dict_get(stream.metadata, key, nullptr, 0);
     return entry != nullptr ? entry->value : "";
-}
-
-int quarter_turns_of(const AVStream& stream)
-{
-#if LIBAVFORMAT_VERSION_INT >= AV_VERSION_INT(60, 15, 100)
-    const AVPacketSideData* const found =
-        av_packet_side_data_get(stream.codecpar->coded_side_data,
-                                stream.codecpar->nb_coded_side_data, AV_PKT_DATA_DISPLAYMATRIX);
-    const void* const matrix = found != nullptr ? found->data : nullptr;
-#else
-    const void* const matrix = av_stream_get_side_data(&stream, AV_PKT_DATA_DISPLAYMATRIX, nullptr);
-#endif
-    const double anticlockwise =
-        matrix != nullptr ? av_display_rotation_get(static_cast<const std::int32_t*>(matrix)) : 0;
-    return std::isnan(anticlockwise) ? 0 : static_cast<int>(std::lround(-anticlockwise / 90)) & 3;
 }
 
 } // namespace
@@ -51,7 +36,52 @@ Demuxer::Demuxer(Medium& medium)
         throw Error(
             ErrorCode::unsupported,
             fmt::format("it cannot be read as {}: {}", medium.container().name, log.cause(result)));
-    untold_damage_ = log.heard_any();
+    untold_damage_ = log.heard_any() && !is_past_sound();
+    if (track_streams().size() == 1) {
+        check_limits();
+        sharpen_edit();
+    }
+}
+
+// Among other tracks, such a one is only left out.
+void Demuxer::check_limits() const
+{
+    const AVCodecParameters& codec = *streams()[track_streams().front()]->codecpar;
+    if (std::cmp_greater(codec.ch_layout.nb_channels, max_channels) ||
+        std::cmp_greater(codec.sample_rate, max_sample_rate))
+        throw Error(ErrorCode::invalid_argument,
+                    fmt::format("it has {} channels at {} Hz; the limits are {} and {} Hz",
+                                codec.ch_layout.nb_channels, codec.sample_rate, max_channels,
+                                max_sample_rate));
+}
+
+// An MP4's edit list mostly gives the length only to the millisecond, which is a click between two
+// songs. Where it means the whole of the sound, a look at the file without it has the exact length.
+void Demuxer::sharpen_edit()
+{
+    using namespace std::chrono_literals;
+    AVStream& stream = *streams()[track_streams().front()];
+    const AVIndexEntry* const first = avformat_index_get_entry(&stream, 0);
+    if (!is_mp4(medium_.container()) || !medium_.size() || first == nullptr ||
+        stream.codecpar->codec_type != AVMEDIA_TYPE_AUDIO)
+        return;
+
+    const std::int64_t place = avio_tell(io_.get());
+    avio_seek(io_.get(), 0, SEEK_SET);
+    Settings settings;
+    settings.set("ignore_editlist", "1");
+    AVFormatContext* opened = allocated(avformat_alloc_context());
+    confine(*opened, *io_);
+    avformat_open_input(&opened, "", &medium_.container(), settings.get());
+    const Owned<AVFormatContext, avformat_close_input> unedited(opened);
+    avio_seek(io_.get(), place, SEEK_SET);
+    failure_.rethrow();
+    if (!unedited || unedited->nb_streams != context_->nb_streams)
+        return;
+    const std::int64_t exact =
+        av_sat_add64(first->timestamp, unedited->streams[stream.index]->duration);
+    if (std::chrono::abs(to_time(av_sat_sub64(exact, stream.duration), stream.time_base)) < 2ms)
+        stream.duration = exact;
 }
 
 int Demuxer::read_bytes(void* self, std::uint8_t* bytes, int size) noexcept
@@ -62,6 +92,12 @@ int Demuxer::read_bytes(void* self, std::uint8_t* bytes, int size) noexcept
             return AVERROR_EXIT;
         const auto count = static_cast<int>(
             demuxer.medium_.read(demuxer.offset_, std::as_writable_bytes(std::span(bytes, size))));
+        if (!demuxer.medium_.size() && !demuxer.tag_offset_ &&
+            std::string_view(demuxer.medium_.container().name) == "wv") {
+            const std::string_view text(reinterpret_cast<const char*>(bytes), count);
+            if (const std::size_t at = text.find("APETAGEX"); at != text.npos)
+                demuxer.tag_offset_ = demuxer.offset_ + static_cast<std::int64_t>(at);
+        }
         demuxer.offset_ += count;
         return count != 0 ? count : AVERROR_EOF;
     });
@@ -83,12 +119,17 @@ bool Demuxer::read(AVPacket& packet)
     const LogListener log(context_.get());
     const int result = av_read_frame(context_.get(), &packet);
     failure_.rethrow();
-    if (medium_.interrupted())
+    if (medium_.interrupted() || (result < 0 && is_past_sound()))
         return false;
     const bool ended = result == AVERROR_EOF || (result < 0 && avio_feof(io_.get()) != 0);
     untold_damage_ = untold_damage_ || log.heard_any() || (result < 0 && !ended);
     failures_in_a_row_ = result < 0 ? failures_in_a_row_ + 1 : 0;
     return !ended && failures_in_a_row_ <= most_failures_in_a_row;
+}
+
+bool Demuxer::is_past_sound() const noexcept
+{
+    return tag_offset_ && avio_tell(io_.get()) > *tag_offset_;
 }
 
 bool Demuxer::seek(int stream, Duration time)
@@ -118,12 +159,14 @@ Track Demuxer::describe(int index) const
     AVCodecParameters& codec = *stream.codecpar;
     const bool video = codec.codec_type == AVMEDIA_TYPE_VIDEO;
     const std::string language = tag_of(stream, "language");
-    Setup setup{.quarter_turns = video ? quarter_turns_of(stream) : 0};
+    Setup setup;
     av_strlcpy(setup.language, language.c_str(), sizeof setup.language);
     codec.sample_aspect_ratio = av_guess_sample_aspect_ratio(context_.get(), &stream, nullptr);
 
     Track track{to_format(codec, setup), tag_of(stream, "title")};
     Format& format = track.format;
+    read_side_data(stream, format);
+    format.tags = read_tags(*context_, stream);
     if (track.name.empty() && language != "und")
         track.name = language;
     if (codec.codec_id == AV_CODEC_ID_NONE) {

@@ -33,11 +33,16 @@ public:
     [[nodiscard]] Duration origin() const;
 
 private:
+    void sharpen_edit();
+    void check_limits() const;
+    [[nodiscard]] bool is_past_sound() const noexcept;
     static int read_bytes(void* self, std::uint8_t* bytes, int size) noexcept;
     static std::int64_t seek_bytes(void* self, std::int64_t offset, int whence) noexcept;
 
     Medium& medium_;
     std::int64_t offset_ = 0;
+    /// Where an APE tag begins in a pipe. libavformat looks for one only in a file.
+    std::optional<std::int64_t> tag_offset_;
     CallbackFailure failure_;
     IoPtr io_;
     Owned<AVFormatContext, avformat_close_input> context_;

@@ -44,6 +44,11 @@ inline void confine(AVFormatContext& context, AVIOContext& io)
     };
 }
 
+inline bool is_mp4(const AVInputFormat& container) noexcept
+{
+    return std::string_view(container.name).starts_with("mov,");
+}
+
 /// Carries an exception from a callback, past the library, to its caller.
 class CallbackFailure {
 public:

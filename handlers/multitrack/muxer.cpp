@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "muxer.h"
 
-#include "common/ffmpeg_pipe.h"
+#include "common/ffmpeg_packet.h"
 
 #include <functional>
 
@@ -50,13 +50,14 @@ Muxer::Member* Muxer::find(Key key) noexcept
     return found != members_.end() ? &*found : nullptr;
 }
 
-void Muxer::describe(Key key, const Format& format, bool live)
+void Muxer::describe(Key key, const Protocol& agreed)
 {
+    const Format& format = agreed.format;
     const std::lock_guard lock(mutex_);
     Member* member = find(key);
     if (stage_ == Stage::gathering && (member == nullptr || !member->first)) {
-        (member != nullptr ? *member : members_.emplace_back()) = {key, format};
-        live_ = live_ || live;
+        (member != nullptr ? *member : members_.emplace_back()) = {key, format, agreed.seekable};
+        live_ = live_ || !agreed.prerolls;
     } else if (member == nullptr) {
         throw Error(ErrorCode::busy, "it has been begun, and can take no more tracks");
     } else if (const auto ours = codec_bytes(member->format.setup),
@@ -106,12 +107,8 @@ void Muxer::or_salvage(Step step)
 void Muxer::write(Key key, const Buffer& buffer)
 {
     PacketPtr packet = make_packet();
-    check(av_new_packet(packet.get(), static_cast<int>(buffer.data.size())), "a packet");
-    std::copy(buffer.data.begin(), buffer.data.end(), bytes_of(*packet).begin());
-    packet->pts = buffer.time.count();
+    fill_packet(*packet, buffer);
     packet->dts = (buffer.time - buffer.marks.decode_lead).count();
-    packet->duration = buffer.duration.count();
-    packet->flags = buffer.marks.delta ? 0 : AV_PKT_FLAG_KEY;
 
     const std::lock_guard lock(mutex_);
     Member* const member = find(key);
@@ -141,6 +138,15 @@ bool Muxer::has_gathered_enough() const noexcept
            });
 }
 
+// Cards that are merged, or a recorder at the other end of a pipe, do not show that they are live.
+// But such sound cannot be read a second time.
+bool Muxer::is_recording() const noexcept
+{
+    return live_ || std::all_of(members_.begin(), members_.end(), [](const Member& member) {
+               return member.format.type == MediaType::audio && !member.seekable;
+           });
+}
+
 void Muxer::start()
 {
     std::optional<Duration> earliest;
@@ -155,7 +161,7 @@ void Muxer::start()
     latest_origin_ = std::max(earliest.value_or(0ns), 0ns);
     for (Member& member : members_)
         member.origin = latest_origin_;
-    sink_->start(live_);
+    sink_->start(is_recording());
     stage_ = Stage::writing;
     for (const auto& [key, packet] : std::exchange(gathered_, {}))
         pass_on(*find(key), *packet);
@@ -247,15 +253,24 @@ void Muxer::complete_if_ended()
     });
 }
 
-bool Muxer::send()
+bool Muxer::send(std::chrono::milliseconds patience)
 {
     const std::lock_guard lock(mutex_);
     bool sent = true;
-    if (sink_)
-        or_salvage([&] { sent = send_queued(sink_->output()); });
+    if (sink_) {
+        for (std::string& warning : sink_->take_warnings())
+            warnings_.push_back(std::move(warning));
+        or_salvage([&] { sent = send_queued(sink_->output(), patience); });
+    }
     if (sent && stage_ == Stage::over)
         sink_.reset();
     return sent;
+}
+
+std::vector<std::string> Muxer::take_warnings()
+{
+    const std::lock_guard lock(mutex_);
+    return std::exchange(warnings_, {});
 }
 
 } // namespace ssm::ffmpeg

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "common/ffmpeg_pipe.h"
 #include "sink.h"
 
 #include <ssm/buffer.h>
+#include <ssm/protocol.h>
 
 #include <atomic>
 
@@ -23,7 +25,7 @@ public:
 
     Key new_key() noexcept { return ++last_key_; }
     /// Once the file has begun, throws unless the track is in it, with this codec.
-    void describe(Key key, const Format& format, bool live);
+    void describe(Key key, const Protocol& agreed);
     /// What the header says of the track, if that has been written.
     std::optional<Format> fixed_format(Key key);
 
@@ -38,7 +40,9 @@ public:
     void leave(Key key);
 
     /// As send_queued().
-    bool send();
+    bool send(std::chrono::milliseconds patience = brief_patience);
+    /// What the container cannot hold, as far as send() has learned of it.
+    std::vector<std::string> take_warnings();
 
 private:
     enum class Stage { gathering, writing, over };
@@ -46,6 +50,7 @@ private:
     struct Member {
         Key key = 0;
         Format format{};
+        bool seekable = true;
         int stream = 0;
         bool ended = false;
         bool suspended = false;
@@ -58,6 +63,7 @@ private:
 
     Member* find(Key key) noexcept;
     [[nodiscard]] bool has_gathered_enough() const noexcept;
+    [[nodiscard]] bool is_recording() const noexcept;
     void start();
     void resume(Member& member, Duration time);
     void pass_on(Member& member, AVPacket& packet);
@@ -77,6 +83,7 @@ private:
     bool live_ = false;
     std::unique_ptr<Sink> sink_;
     std::optional<Error> failure_;
+    std::vector<std::string> warnings_;
     Duration latest_origin_{};
 
     /// The file's 0 is not known until every track has shown where it begins.

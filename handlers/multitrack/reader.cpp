@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "reader.h"
 
-#include <ssm/timestamp.h>
+#include "common/ffmpeg_packet.h"
 
-extern "C" {
-#include <libavutil/intreadwrite.h>
-}
+#include <ssm/timestamp.h>
 
 namespace ssm::ffmpeg {
 
@@ -16,6 +14,14 @@ Reader::Reader(Medium& medium)
 {
     for (const int stream : demuxer_->track_streams())
         tracks_.push_back({stream});
+    make_trimmers();
+}
+
+void Reader::make_trimmers()
+{
+    trimmers_.clear();
+    for (const TrackState& track : tracks_)
+        trimmers_.emplace_back(demuxer_->context(), *demuxer_->streams()[track.stream]);
 }
 
 Track Reader::describe(std::uint32_t track) const
@@ -59,6 +65,7 @@ void Reader::rewind()
     if (!tracks_.empty() && std::ssize(fresh->streams()) <= tracks_.back().stream)
         throw Error(ErrorCode::io, "its tracks have changed since it was opened");
     demuxer_ = std::move(fresh);
+    make_trimmers();
     moved_ = false;
     tell_demuxer();
 }
@@ -103,7 +110,10 @@ std::optional<Packet> Reader::next(Damage* damage)
             continue;
 
         packet.record = {.track = static_cast<std::uint32_t>(track - tracks_.begin())};
-        stamp(packet, *track);
+        const auto duration = trimmers_[packet.record.track].measure(*packet.bytes);
+        if (!duration)
+            continue;
+        stamp(packet, *track, *duration);
         if (!admits(*track, packet))
             continue;
         // Part of it is missing, but a decoder can do more with the rest than with nothing.
@@ -111,6 +121,10 @@ std::optional<Packet> Reader::next(Damage* damage)
         if (incomplete && damage != nullptr)
             damage->note();
         packet.record.marks.gap = std::exchange(track->lost_some, incomplete);
+        // What is hidden before the start needs no flag: its time says so.
+        if (packet.record.time < 0ns)
+            packet.bytes->flags &= ~AV_PKT_FLAG_DISCARD;
+        attach_side_data(*packet.bytes);
         return packet;
     }
 }
@@ -137,27 +151,16 @@ Duration Reader::duration_of(const AVPacket& packet, const TrackState& track) co
     if (codec.codec_type != AVMEDIA_TYPE_SUBTITLE && stated > longest_step() &&
         track.last_step.value_or(1h) < 1s)
         return track.last_duration;
-
-    std::size_t size = 0;
-    const std::uint8_t* const skips =
-        av_packet_get_side_data(&packet, AV_PKT_DATA_SKIP_SAMPLES, &size);
-    if (size < 8 || codec.sample_rate <= 0 || AV_RL32(skips + 4) == 0)
-        return stated;
-    // The packet ends in padding, which some containers count and some do not.
-    const Duration whole = codec.frame_size > 0
-                               ? frames_to_time(codec.frame_size, codec.sample_rate)
-                               : track.last_duration;
-    const Duration sound = whole - frames_to_time(AV_RL32(skips + 4), codec.sample_rate);
-    return sound.count() < 0 ? stated : std::min(stated, std::max(sound, 1ns));
+    return stated;
 }
 
-void Reader::stamp(Packet& packet, TrackState& track)
+void Reader::stamp(Packet& packet, TrackState& track, Duration exact_duration)
 {
     const AVPacket& bytes = *packet.bytes;
     const AVCodecParameters& codec = *demuxer_->streams()[track.stream]->codecpar;
     const bool video = codec.codec_type == AVMEDIA_TYPE_VIDEO;
     Record& record = packet.record;
-    record.duration = duration_of(bytes, track);
+    record.duration = exact_duration > 0ns ? exact_duration : duration_of(bytes, track);
     record.marks.delta = video && (bytes.flags & AV_PKT_FLAG_KEY) == 0;
 
     const auto shown = time_of(bytes.pts, track);

@@ -3,6 +3,7 @@
 
 #include "common/ffmpeg_damage.h"
 #include "demuxer.h"
+#include "trims.h"
 
 #include <ssm/buffer.h>
 
@@ -67,12 +68,13 @@ private:
         std::uint32_t era = 0;
     };
 
+    void make_trimmers();
     void rewind();
     void tell_demuxer() noexcept;
     [[nodiscard]] std::optional<Duration> time_of(std::int64_t ticks,
                                                   const TrackState& track) const noexcept;
     [[nodiscard]] Duration duration_of(const AVPacket& packet, const TrackState& track) const;
-    void stamp(Packet& packet, TrackState& track);
+    void stamp(Packet& packet, TrackState& track, Duration exact_duration);
     void follow_jumps(Packet& packet, TrackState& track);
     [[nodiscard]] Duration longest_step() const noexcept;
     static bool admits(TrackState& track, const Packet& packet) noexcept;
@@ -81,6 +83,7 @@ private:
     std::unique_ptr<Demuxer> demuxer_;
     Duration origin_;
     std::vector<TrackState> tracks_;
+    std::vector<EndTrimmer> trimmers_; ///< One for each track.
     bool moved_ = false;
 
     /// The latest time that any track of this era has reached.

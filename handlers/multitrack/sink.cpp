@@ -1,30 +1,19 @@
 // SPDX-License-Identifier: MIT
 #include "sink.h"
 
+#include "common/ffmpeg_packet.h"
 #include "log_listener.h"
+#include "side_data.h"
 
 extern "C" {
 #include <libavcodec/bsf.h>
-#include <libavutil/display.h>
+#include <libavutil/intreadwrite.h>
 }
 
 namespace ssm::ffmpeg {
 namespace {
 
-void set_rotation(AVStream& stream, int quarter_turns)
-{
-    constexpr std::size_t size = 9 * sizeof(std::int32_t);
-#if LIBAVFORMAT_VERSION_INT >= AV_VERSION_INT(60, 15, 100)
-    void* const matrix = allocated(av_packet_side_data_new(&stream.codecpar->coded_side_data,
-                                                           &stream.codecpar->nb_coded_side_data,
-                                                           AV_PKT_DATA_DISPLAYMATRIX, size, 0))
-                             ->data;
-#else
-    void* const matrix =
-        allocated(av_stream_new_side_data(&stream, AV_PKT_DATA_DISPLAYMATRIX, size));
-#endif
-    av_display_rotation_set(static_cast<std::int32_t*>(matrix), 90.0 * quarter_turns);
-}
+using namespace std::chrono_literals;
 
 /// One container's name for a codec may mean nothing in the next, so most are left to the muxer.
 std::uint32_t tag_for(const AVOutputFormat& muxer, const AVCodecParameters& codec)
@@ -127,17 +116,18 @@ void Sink::attempt(std::string_view action, Call call)
 
 int Sink::add(Format format, const AVPacket* first)
 {
-    TrackState& track = tracks_.emplace_back();
+    bool strips_adts = false;
     if (format.encoding == "aac" && first != nullptr && container_.name != "ts") {
         const std::vector<std::byte> config = aac_config(*first);
-        track.strips_adts = !config.empty();
-        if (track.strips_adts)
+        strips_adts = !config.empty();
+        if (strips_adts)
             format.setup = pack(unpack(format.setup), config);
     }
     if (const AVCodecID id = codec_id(format.encoding);
         (id == AV_CODEC_ID_H264 || id == AV_CODEC_ID_HEVC) && first != nullptr &&
         codec_bytes(format.setup).empty())
-        format.setup = pack(unpack(format.setup), parameter_sets(id, *first));
+        format.setup =
+            pack(unpack(format.setup), parameter_sets(id, *first), side_bytes(format.setup));
 
     AVStream& stream = *allocated(avformat_new_stream(context_.get(), nullptr));
     AVCodecParameters& codec = *stream.codecpar;
@@ -154,20 +144,70 @@ int Sink::add(Format format, const AVPacket* first)
     const Setup setup = unpack(format.setup);
     if (setup.language[0] != '\0')
         av_dict_set(&stream.metadata, "language", setup.language, 0);
-    if (setup.quarter_turns != 0)
-        set_rotation(stream, setup.quarter_turns);
+    write_side_data(format, stream);
+    for (const auto& [key, value] : format.tags)
+        av_dict_set(&context_->metadata, key.c_str(), value.c_str(), AV_DICT_DONT_OVERWRITE);
+    check_description(format);
+
+    const Duration hidden(first != nullptr && format.type != MediaType::text ? -first->pts : 0);
+    tracks_.push_back({FrameCounter(codec), strips_adts, std::max(hidden, 0ns)});
+    tracks_.back().next = -codec.initial_padding;
+    if (is("mp3"))
+        tracks_.back().priming = time_to_frames(tracks_.back().hidden_start, format.rate);
     return stream.index;
+}
+
+void Sink::check_description(const Format& format)
+{
+    const bool holds_matrix = is_mp4() || (is("matroska") && LIBAVFORMAT_VERSION_MAJOR >= 61);
+    if (has_display_matrix(format) && !holds_matrix)
+        warnings_.push_back(fmt::format("{} cannot say that the picture is to be turned or "
+                                        "mirrored; write mp4, or apply it with `--via decode`",
+                                        container_.name));
+    if (format.encoding.starts_with("pcm_") && !format.layout.empty() && !is("mov") && !is("avi") &&
+        format.layout != speakers::usual(format.channels))
+        warnings_.push_back(fmt::format("{} cannot say that the channels of PCM are {}; "
+                                        "codec=flac can",
+                                        container_.name, to_string(format.layout)));
+}
+
+// Where nothing can be hidden, all tracks begin that much later and stay together. A codec's
+// priming is near silence, and matters only to sound on its own, which may have to join another.
+void Sink::check_starts(bool live)
+{
+    constexpr Duration longest_priming = 100ms;
+    for (std::size_t index = 0; index < tracks_.size(); ++index) {
+        const AVCodecParameters& codec = *context_->streams[index]->codecpar;
+        const Duration hidden = tracks_[index].hidden_start;
+        const bool is_sound = codec.codec_type == AVMEDIA_TYPE_AUDIO;
+        const bool is_stated = codec.codec_id == AV_CODEC_ID_OPUS ||
+                               codec.codec_id == AV_CODEC_ID_VORBIS ||
+                               (is("mp3") && !output_.is_pipe()) ||
+                               (is("matroska") && LIBAVFORMAT_VERSION_MAJOR >= 60);
+        const bool matters = !is_sound || (tracks_.size() == 1 && !live && !is_stated);
+        if (!is_mp4() && hidden > (matters ? 1ms : longest_priming))
+            warnings_.push_back(fmt::format(
+                "{} cannot hide the {} ms before the start of the {} track, so they will be played",
+                container_.name, std::chrono::round<std::chrono::milliseconds>(hidden).count(),
+                avcodec_get_name(codec.codec_id)));
+    }
 }
 
 void Sink::start(bool live)
 {
+    check_starts(live);
     Settings settings;
     if (live || output_.is_pipe()) {
         settings.set("movflags", "delay_moov+default_base_moof");
         settings.set("frag_duration", "500000");
         settings.set("cluster_time_limit", "500");
+        settings.set("page_duration", "500000");
         context_->flush_packets = 1;
     }
+    // An MP4's edits are in the movie's ticks, which are otherwise too coarse to trim sound.
+    if (const int rate = tracks_.size() == 1 ? context_->streams[0]->codecpar->sample_rate : 0;
+        rate > 0)
+        settings.set("movie_timescale", std::to_string(rate).c_str());
     if (live)
         context_->max_interleave_delta = AV_TIME_BASE / 2;
     // The MPEG muxers begin their clock this long before the first packet is due.
@@ -188,6 +228,46 @@ void Sink::write(AVPacket& packet)
         packet.data += header;
         packet.size -= header;
     }
+    if (is_hidden(packet) && !std::exchange(track.told_of_hidden, true))
+        warnings_.emplace_back("the source hides frames at a cut, and a copy shows those that "
+                               "others depend on; `--via decode` cuts exactly");
+    if (stream.codecpar->sample_rate > 0)
+        write_sound(packet, track, *stream.codecpar);
+    else
+        send(packet);
+}
+
+void Sink::write_sound(AVPacket& packet, TrackState& track, const AVCodecParameters& codec)
+{
+    send_held(track, false);
+    const int rate = codec.sample_rate;
+    const std::int64_t frames = time_to_frames(Duration(packet.duration), rate);
+    const int whole = track.counter.frames_in(packet);
+    // Matroska rounds times to the millisecond, and other containers would take that for a trim.
+    if (const Duration due = frames_to_time(track.next, rate);
+        whole != 0 && std::chrono::abs(Duration(packet.pts) - due) <= 1500us)
+        packet.pts = packet.dts = due.count();
+    track.next = time_to_frames(Duration(packet.pts), rate) + frames;
+    track.frames += frames;
+    track.padding = whole - frames;
+    if (frames == 0 || track.padding <= 0)
+        return send(packet);
+    track.held = make_packet();
+    av_packet_move_ref(track.held.get(), &packet);
+}
+
+void Sink::send_held(TrackState& track, bool is_last)
+{
+    if (const PacketPtr packet = std::move(track.held))
+        send(*packet, is_last ? track.padding : 0);
+}
+
+void Sink::send(AVPacket& packet, std::int64_t padding)
+{
+    const AVStream& stream = *context_->streams[packet.stream_index];
+    TrackState& track = tracks_[packet.stream_index];
+    if (track.priming != 0 || padding != 0)
+        mark_trims(packet, std::exchange(track.priming, 0), padding);
     av_packet_rescale_ts(&packet, nanoseconds, stream.time_base);
     // Muxers refuse time that stands still, which rounding and guessed times can bring about.
     const bool may_repeat = (context_->oformat->flags & AVFMT_TS_NONSTRICT) != 0;
@@ -208,8 +288,33 @@ void Sink::flush()
     });
 }
 
+// The header comes from an encoder that had not begun, or from a file that may have been longer.
+void Sink::state_flac_length()
+{
+    constexpr int info_size = 34;
+    constexpr std::uint64_t length_bits = (std::uint64_t{1} << 36) - 1;
+    const AVCodecParameters& codec = *context_->streams[0]->codecpar;
+    const std::uint64_t frames = tracks_[0].frames & length_bits;
+    if (codec.extradata_size != info_size ||
+        (AV_RB64(codec.extradata + 10) & length_bits) == frames)
+        return;
+    const PacketPtr packet = make_packet();
+    std::uint8_t* const info =
+        allocated(av_packet_new_side_data(packet.get(), AV_PKT_DATA_NEW_EXTRADATA, info_size));
+    // The checksum at its end stays 0, for unknown.
+    std::memset(info, 0, info_size);
+    std::memcpy(info, codec.extradata, 10);
+    AV_WB64(info + 10, (AV_RB64(codec.extradata + 10) & ~length_bits) | frames);
+    packet->pts = packet->dts = 0;
+    send(*packet);
+}
+
 void Sink::finish()
 {
+    for (TrackState& track : tracks_)
+        send_held(track, true);
+    if (is("flac"))
+        state_flac_length();
     attempt("complete it", [&] { return av_write_trailer(context_.get()); });
     output_.close();
 }

@@ -73,10 +73,7 @@ public:
                 .compressed = true};
     }
 
-    void configure(const Protocol& agreed) override
-    {
-        muxer_->describe(key_, agreed.format, !agreed.prerolls);
-    }
+    void configure(const Protocol& agreed) override { muxer_->describe(key_, agreed); }
 
     void prepare() override { muxer_->open(key_); }
 
@@ -93,7 +90,7 @@ public:
 
     bool draining() override
     {
-        if (muxer_->send())
+        if (send(brief_patience))
             return false;
         context_.wake();
         return true;
@@ -109,11 +106,25 @@ public:
     {
         if (std::exchange(closed_, true))
             return;
+        // A reader that had stalled before is not waited for.
+        const bool flowing = send(brief_patience);
         muxer_->leave(key_);
-        muxer_->send();
+        if (send(flowing ? closing_patience : brief_patience))
+            return;
+        if (flowing)
+            throw Error(ErrorCode::io, unsent_end);
+        context_.warn(unsent_end);
     }
 
 private:
+    bool send(std::chrono::milliseconds patience)
+    {
+        const bool sent = muxer_->send(patience);
+        for (std::string& warning : muxer_->take_warnings())
+            context_.warn(std::move(warning));
+        return sent;
+    }
+
     /// Raw video that was read from a container is no more compressed than any other.
     [[nodiscard]] bool passes_through(const Format& offered) const
     {

@@ -34,6 +34,37 @@ bool is_graphic(char letter)
     return letter > ' ' && letter <= '~';
 }
 
+struct ChannelOrder {
+    std::string_view name;
+    ChannelLayout layout;
+};
+
+/// Values of `channel-order`, from SMPTE ST 2110-30 and RFC 3190.
+std::vector<ChannelOrder> channel_orders()
+{
+    using enum ChannelPosition;
+    return {
+        {"DV.LRLsRs", {front_left, front_right, back_left, back_right}},
+        {"DV.LRCS", {front_left, front_right, front_center, back_center}},
+        {"DV.LRCWo", {front_left, front_right, front_center, low_frequency}},
+        {"DV.LRLsRsC", {front_left, front_right, back_left, back_right, front_center}},
+        {"SMPTE2110.(51)",
+         {front_left, front_right, front_center, low_frequency, back_left, back_right}},
+        {"SMPTE2110.(71)",
+         {front_left, front_right, front_center, low_frequency, side_left, side_right, back_left,
+          back_right}},
+    };
+}
+
+std::string channel_order_line(const Session& session)
+{
+    for (const auto& [name, layout] : channel_orders()) {
+        if (layout == session.layout)
+            return fmt::format("a=fmtp:{} channel-order={}\r\n", int{*session.payload_type}, name);
+    }
+    return {};
+}
+
 struct Line {
     std::size_t number;
     std::string_view original;
@@ -115,6 +146,7 @@ public:
         Session session;
         read_encoding(std::span(words).subspan(3), session);
         read_addresses(words[1].substr(0, words[1].find('/')), session);
+        read_channel_order(session);
         read_senders(session);
         read_clock(session);
         return session;
@@ -193,6 +225,20 @@ private:
         }
     }
 
+    /// Channels in any other order, such as several programmes side by side, have no positions.
+    void read_channel_order(Session& session) const
+    {
+        const std::string prefix = fmt::format("a=fmtp:{} ", int{*session.payload_type});
+        const Line* const line = find(prefix);
+        const Words words = line != nullptr ? line->words(prefix, " \t;") : Words{};
+        for (const auto& [name, layout] : channel_orders()) {
+            const std::string word = "channel-order=" + ssm::text::lower_case(std::string(name));
+            if (layout.size() == session.encoding.channels &&
+                std::find(words.begin(), words.end(), word) != words.end())
+                session.layout = layout;
+        }
+    }
+
     void read_senders(Session& session) const
     {
         constexpr std::string_view prefix = "a=source-filter:";
@@ -259,6 +305,7 @@ std::string format_sdp(const Session& session, const Address& origin, int ttl, D
         "t=0 0\r\n"
         "m=audio {port} RTP/AVP {type}\r\n"
         "a=rtpmap:{type} {encoding}\r\n"
+        "{order}"
         "a=ptime:{milliseconds:.4g}\r\n"
         "a=recvonly\r\n"
         "a=ts-refclk:{clock}\r\n"
@@ -268,8 +315,26 @@ std::string format_sdp(const Session& session, const Address& origin, int ttl, D
         fmt::arg("scope",
                  session.rtp.is_multicast() && !v6 ? "/" + std::to_string(ttl) : std::string()),
         fmt::arg("type", int{*session.payload_type}), fmt::arg("encoding", session.encoding.name()),
+        fmt::arg("order", channel_order_line(session)),
         fmt::arg("milliseconds", to_seconds(packet_time) * 1e3),
         fmt::arg("clock", session.reference_clock));
+}
+
+ChannelLayout nameable_layout(const ChannelLayout& layout)
+{
+    using enum ChannelPosition;
+    // The names do not tell one pair of surrounds at the sides from one at the back.
+    ChannelLayout speakers = layout;
+    if (std::find(layout.begin(), layout.end(), back_left) == layout.end()) {
+        std::replace(speakers.begin(), speakers.end(), side_left, back_left);
+        std::replace(speakers.begin(), speakers.end(), side_right, back_right);
+    }
+    for (const ChannelOrder& order : channel_orders()) {
+        if (std::is_permutation(speakers.begin(), speakers.end(), order.layout.begin(),
+                                order.layout.end()))
+            return order.layout;
+    }
+    return {};
 }
 
 bool is_reference_clock(std::string_view text) noexcept

@@ -16,6 +16,9 @@ Session parse_sdp(std::string_view text);
 std::string format_sdp(const Session& session, const Address& origin, int ttl,
                        Duration packet_time);
 
+/// The same speakers in an order that a description can name; empty if there is none.
+ChannelLayout nameable_layout(const ChannelLayout& layout);
+
 /// Whether it can stand as the value of `ts-refclk`.
 bool is_reference_clock(std::string_view text) noexcept;
 

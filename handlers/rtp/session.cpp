@@ -31,6 +31,14 @@ std::string Encoding::name() const
     return fmt::format("L{}/{}/{}", 8 * width(), rate, channels);
 }
 
+Format Session::format() const
+{
+    Format format = encoding.format();
+    if (layout.size() == format.channels)
+        format.layout = layout;
+    return format;
+}
+
 void Session::set_address(std::string_view text)
 {
     if (text.starts_with("//"))

@@ -39,6 +39,8 @@ struct Session {
     Address rtp{};
     Address rtcp{};
     Encoding encoding{};
+    /// Empty unless a description names the order of the channels.
+    ChannelLayout layout{};
     /// If empty, any that can stand for the encoding.
     std::optional<std::uint8_t> payload_type{};
     /// The only hosts to listen to; if empty, any.
@@ -48,6 +50,7 @@ struct Session {
     /// With RFC 7273's `mediaclk:direct`: the timestamp at the reference clock's epoch.
     std::optional<std::uint32_t> epoch_timestamp{};
 
+    [[nodiscard]] Format format() const;
     /// Takes `HOST:PORT` or `[HOST]:PORT`. Throws invalid_argument and not_found.
     void set_address(std::string_view text);
     /// Takes `format`, `rate`, `channels` and `payload`. Throws invalid_argument, also if

@@ -62,7 +62,7 @@ public:
     {
     }
 
-    [[nodiscard]] Format format() const override { return session_.encoding.format(); }
+    [[nodiscard]] Format format() const override { return session_.format(); }
     [[nodiscard]] Duration latency() const override { return latency_; }
 
     void adjust(Protocol& offer) override

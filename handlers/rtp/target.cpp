@@ -63,18 +63,32 @@ public:
           advance_(args.options.time("latency", {}, max_latency).value_or(0s)),
           packet_frames_(frames_per_packet(args.options, encoding_)), clock_(args),
           socket_(Socket::sending(session_.rtp, terms_)), sent_(context_.counter("sent_packets")),
-          unsent_(context_.counter("unsent_packets")), steps_(context_.counter("clock_steps"))
+          unsent_(context_.counter("unsent_packets")), steps_(context_.counter("clock_steps")),
+          host_(Socket::origin_for(session_.rtp, terms_)), sdp_path_(args.options.text("sdp")),
+          overwrite_(args.overwrite)
     {
-        const Address origin = Socket::origin_for(session_.rtp, terms_);
-        cname_ = "ssm@" + origin.host_text();
-        if (const auto path = args.options.text("sdp")) {
-            description_.emplace(
-                *path, format_sdp(session_, origin, terms_.ttl, encoding_.time(packet_frames_)),
-                args.overwrite);
-        }
+        cname_ = "ssm@" + host_.host_text();
     }
 
-    Format accept(const Format& /*offered*/) override { return encoding_.format(); }
+    /// With no description to name their order, the channels stay in the stream's.
+    Format accept(const Format& offered) override
+    {
+        Format format = encoding_.format();
+        if (sdp_path_ && offered.channels == format.channels)
+            format.layout = member_ ? session_.layout : nameable_layout(offered.layout);
+        return format;
+    }
+
+    void configure(const Protocol& agreed) override
+    {
+        if (!sdp_path_ || member_)
+            return;
+        session_.layout = nameable_layout(agreed.format.layout);
+        description_.emplace(
+            *sdp_path_, format_sdp(session_, host_, terms_.ttl, encoding_.time(packet_frames_)),
+            overwrite_);
+    }
+
     void adjust(Protocol& offer) override
     {
         offer.can_lead = offer.can_follow = offer.keeps_time = true;
@@ -314,6 +328,9 @@ private:
     Counter& sent_;
     Counter& unsent_;
     Counter& steps_;
+    Address host_;
+    std::optional<std::string> sdp_path_;
+    bool overwrite_;
     std::string cname_;
     std::optional<SdpFile> description_;
 

@@ -45,7 +45,7 @@ public:
         setup.color_range = to_.full_range ? AVCOL_RANGE_JPEG : AVCOL_RANGE_MPEG;
         if (to_.height != from_.height)
             setup.field_order = 0;
-        output.setup = pack(setup);
+        output.setup = pack(setup, {}, side_bytes(input.setup));
         return output;
     }
 

@@ -131,7 +131,8 @@ public:
     void close() override
     {
         if (begun_ && output_) {
-            ffmpeg::send_queued(*output_);
+            if (!ffmpeg::send_queued(*output_))
+                context_.warn(ffmpeg::unsent_end);
             output_->close();
         }
         output_.reset();

@@ -212,3 +212,23 @@ def test_a_wrong_receiver_is_refused(ssmctl, port):
     with socket.socket(type=socket.SOCK_DGRAM) as holder:
         holder.bind(("127.0.0.1", port + 1))
         assert f"port {port + 1} is in use" in refusal(f"rtp:127.0.0.1:{port}")
+
+
+@pytest.mark.parametrize("layout, channels, order, heard", [
+    ("5.1(side)", 6, "SMPTE2110.(51)", "5.1"), ("7.1", 8, "SMPTE2110.(71)", "7.1"),
+    ("4.0", 4, "DV.LRCS", "4.0")])
+def test_a_description_carries_the_speakers(ssmctl, port, layout, channels, order, heard):
+    subprocess.run([*FFMPEG, "-f", "lavfi", "-i", "sine=r=48000:d=0.3", "-af",
+                    f"pan={layout}|c{channels - 1}=c0", "a.wv"], check=True)
+    send = ("play", "a.wv", "--to", f"rtp:127.0.0.1:{port}", f"channels={channels}", "sdp=a.sdp")
+    ssmctl.ok(*send)
+    assert f"a=fmtp:96 channel-order={order}\n" in Path("a.sdp").read_text()
+    receiver = ssmctl.start("stream", "a.sdp", "--to", "b.mka")
+    until(lambda: is_bound(port + 1))
+    ssmctl.ok(*send)
+    assert receiver.wait(60) == 0
+    done = subprocess.run(["ffmpeg", "-nostdin", "-i", "b.mka", "-f", "s16le", "-"],
+                          capture_output=True, check=True)
+    assert f"48000 Hz, {heard}," in done.stderr.decode()
+    samples = memoryview(done.stdout).cast("h")
+    assert [any(samples[c::channels]) for c in range(channels)] == [False] * (channels - 1) + [True]

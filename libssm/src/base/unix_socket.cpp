@@ -78,9 +78,20 @@ UniqueFd accept_from(int listener, uid_t user)
     }
 }
 
-UniqueFd connect_to(const std::string& name, uid_t user)
+bool peer_is_named(int socket) noexcept
+{
+    sockaddr_un address{};
+    socklen_t size = sizeof address;
+    return getpeername(socket, reinterpret_cast<sockaddr*>(&address), &size) == 0 &&
+           size > sizeof address.sun_family;
+}
+
+UniqueFd connect_to(const std::string& name, uid_t user, bool named)
 {
     UniqueFd peer = make_socket();
+    // For a family alone, the kernel makes up an abstract address.
+    if (const sockaddr any{AF_UNIX, {}}; named && bind(peer.get(), &any, sizeof any.sa_family) < 0)
+        throw Error::from_errno(errno, name);
     const Address address(name);
     if (connect(peer.get(), address.get(), address.size) < 0) {
         if (errno == ECONNREFUSED || errno == EAGAIN)

@@ -22,8 +22,10 @@ std::string socket_name(uid_t owner, std::string_view kind, std::string_view nam
 UniqueFd listen_on(const std::string& name);
 /// Empty if nobody waits. A process of any user but `user` is turned away.
 UniqueFd accept_from(int listener, uid_t user);
-/// Empty if nobody listens. Throws permission if a user other than `user` does.
-UniqueFd connect_to(const std::string& name, uid_t user);
+/// Empty if nobody listens. Throws permission if a user other than `user` does. A caller that is
+/// `named` has an address, which tells the listener one thing about it before any message.
+UniqueFd connect_to(const std::string& name, uid_t user, bool named = false);
+bool peer_is_named(int socket) noexcept;
 
 /// False if the peer has gone, or has left so much unread that there is no room.
 bool send_message(int socket, std::span<const std::byte> message,

@@ -41,7 +41,7 @@ Receiver::Greeting Receiver::call(const Words& words)
     std::vector<std::byte> bytes(max_message);
     for (Duration retry = slowest_retry / 256;; retry = std::min(2 * retry, slowest_retry)) {
         const char* cause = "no process streams to this name";
-        if (UniqueFd socket = connect_to(words.socket, words.user)) {
+        if (UniqueFd socket = connect_to(words.socket, words.user, true)) {
             Received received = receive_message(socket.get(), bytes,
                                                 std::max(deadline - clock.now(), slowest_retry));
             if (received.kind == Received::message) {

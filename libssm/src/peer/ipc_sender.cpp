@@ -24,7 +24,8 @@ Sender::Sender(UniqueFd socket, Terms terms, Stage& stage, WakeSet& wakes)
     wakes_.add(socket_.get(), EPOLLIN, has_spoken);
     wakes_.add(own_bell_.get(), WakeSet::edges);
     const std::array descriptors{ring_region_.fd.get(), receivers_bell_.get(), own_bell_.get()};
-    send_message(socket_.get(), encode({Kind::hello}, terms_), descriptors);
+    send_message(socket_.get(), encode({Kind::hello}, terms_, peer_is_named(socket_.get())),
+                 descriptors);
 }
 
 Sender::~Sender()
@@ -84,7 +85,7 @@ void Sender::change(Terms terms)
 {
     terms_ = std::move(terms);
     copies_.reset();
-    announce(encode({Kind::terms}, terms_));
+    announce(encode({Kind::terms}, terms_, peer_is_named(socket_.get())));
 }
 
 void Sender::restart(Duration origin)

@@ -8,14 +8,15 @@
 
 #include <array>
 #include <cstring>
+#include <utility>
 
 namespace ssm::ipc {
 namespace {
 
-/// The format's setup bytes follow it.
+/// The format's setup follows it, and then its notes.
 struct PlainTerms {
     std::uint32_t type, rate, channels, precision, width, height, display_width, display_height;
-    std::uint32_t frames, per_seconds, compressed, prerolls, depth, reserved;
+    std::uint32_t frames, per_seconds, compressed, prerolls, depth, notes_size;
     std::uint64_t block_size, buffer_size, bytes_per_unit;
     std::int64_t time_per_unit;
     std::array<char, 64> encoding;
@@ -23,7 +24,42 @@ struct PlainTerms {
 
 constexpr std::size_t setup_offset = sizeof(Message) + sizeof(PlainTerms);
 static_assert(sizeof(Message) == 24 && sizeof(PlainTerms) == 152);
-static_assert(setup_offset + max_setup <= max_message);
+static_assert(setup_offset + max_setup + max_notes <= max_message);
+
+/// Strings that each end in a zero: the layout, a letter for each position, then keys and values.
+std::string notes_of(const Format& format)
+{
+    std::string notes;
+    for (const ChannelPosition position : format.layout)
+        notes += static_cast<char>('A' + static_cast<int>(position));
+    notes += '\0';
+    for (const auto& [key, value] : format.tags) {
+        const std::string tag = std::string(key.c_str()) + '\0' + value.c_str() + '\0';
+        if (notes.size() + tag.size() <= max_notes)
+            notes += tag;
+    }
+    return notes;
+}
+
+void read_notes(std::string_view notes, Format& format)
+{
+    const auto next = [&] {
+        const std::size_t end = notes.find('\0');
+        if (end == notes.npos)
+            fail_garbage("its tags are cut short");
+        return std::string(std::exchange(notes, notes.substr(end + 1)).substr(0, end));
+    };
+    // A later version may know more positions.
+    constexpr char last = 'A' + static_cast<int>(ChannelPosition::bottom_front_right);
+    for (const char letter : next())
+        format.layout.push_back(letter > 'A' && letter <= last
+                                    ? static_cast<ChannelPosition>(letter - 'A')
+                                    : ChannelPosition::unknown);
+    while (!notes.empty()) {
+        std::string key = next();
+        format.tags[std::move(key)] = next();
+    }
+}
 
 void check_sense(const Terms& terms)
 {
@@ -68,10 +104,11 @@ uid_t user_named(const Options& options)
 
 } // namespace
 
-std::vector<std::byte> encode(Message message, const Terms& terms)
+std::vector<std::byte> encode(Message message, const Terms& terms, bool with_notes)
 {
     const Protocol& protocol = terms.protocol;
     const Format& format = protocol.format;
+    const std::string notes = with_notes ? notes_of(format) : "";
     PlainTerms plain{.type = static_cast<std::uint32_t>(format.type),
                      .rate = format.rate,
                      .channels = format.channels,
@@ -85,7 +122,7 @@ std::vector<std::byte> encode(Message message, const Terms& terms)
                      .compressed = format.compressed,
                      .prerolls = protocol.prerolls,
                      .depth = terms.depth,
-                     .reserved = 0,
+                     .notes_size = static_cast<std::uint32_t>(notes.size()),
                      .block_size = protocol.block_size,
                      .buffer_size = protocol.buffer_size,
                      .bytes_per_unit = protocol.bytes_per_unit,
@@ -97,10 +134,11 @@ std::vector<std::byte> encode(Message message, const Terms& terms)
     }
     format.encoding.copy(plain.encoding.data(), plain.encoding.size());
 
-    std::vector<std::byte> bytes(setup_offset + format.setup.size());
+    std::vector<std::byte> bytes(setup_offset + format.setup.size() + notes.size());
     std::memcpy(bytes.data(), &message, sizeof message);
     std::memcpy(&bytes[sizeof message], &plain, sizeof plain);
     std::copy(format.setup.begin(), format.setup.end(), bytes.begin() + setup_offset);
+    std::memcpy(bytes.data() + setup_offset + format.setup.size(), notes.data(), notes.size());
     return bytes;
 }
 
@@ -110,6 +148,9 @@ Terms decode(std::span<const std::byte> bytes)
         fail_garbage("its format is cut short");
     PlainTerms plain{};
     std::memcpy(&plain, &bytes[sizeof(Message)], sizeof plain);
+    if (plain.notes_size > bytes.size() - setup_offset)
+        fail_garbage("its format is cut short");
+    const auto notes = bytes.last(plain.notes_size);
 
     Terms terms{{}, plain.depth};
     Protocol& protocol = terms.protocol;
@@ -131,7 +172,9 @@ Terms decode(std::span<const std::byte> bytes)
          .display_width = plain.display_width,
          .display_height = plain.display_height,
          .frame_rate = {plain.frames, plain.per_seconds},
-         .setup = {bytes.begin() + setup_offset, bytes.end()}});
+         .setup = {bytes.begin() + setup_offset, bytes.end() - plain.notes_size}});
+    if (!notes.empty())
+        read_notes({reinterpret_cast<const char*>(notes.data()), notes.size()}, protocol.format);
     check_sense(terms);
     return terms;
 }

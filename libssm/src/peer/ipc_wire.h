@@ -3,6 +3,9 @@
 //
 // Data goes through a ring, whose slots name regions of memory by number. A slot with neither a
 // buffer nor flags stands for the sender's next message, which keeps the two in order.
+//
+// The format's layout and tags are its notes. Older receivers would take them for part of its
+// setup, so they go only to one whose socket has a name, which those do not give theirs.
 #pragma once
 
 #include "base/unix_socket.h"
@@ -17,6 +20,8 @@ inline constexpr std::uint32_t max_regions = 256;
 inline constexpr std::uint32_t min_depth = 4;
 inline constexpr std::uint32_t max_depth = 256;
 inline constexpr std::size_t max_setup = std::size_t{128} << 10;
+/// Tags that do not fit are left out.
+inline constexpr std::size_t max_notes = std::size_t{32} << 10;
 
 enum class Kind : std::uint32_t {
     // From the sender:
@@ -49,10 +54,10 @@ struct Terms {
 };
 
 /// Room for any message.
-inline constexpr std::size_t max_message = max_setup + 256;
+inline constexpr std::size_t max_message = max_setup + max_notes + 256;
 
 /// Throws unsupported if the format passes a limit.
-std::vector<std::byte> encode(Message message, const Terms& terms);
+std::vector<std::byte> encode(Message message, const Terms& terms, bool with_notes = true);
 /// Reads the terms after a message. Throws io unless they make sense.
 Terms decode(std::span<const std::byte> bytes);
 

@@ -86,6 +86,8 @@ void TargetNode::step()
     target().service();
     if (sought_)
         drop_early_buffers();
+    if (mode_ == Mode::filling && offer().paced && agreed().format.compressed)
+        pass_early_packets();
     if (progress() == Progress::none && !active_)
         check_ready();
 
@@ -132,6 +134,19 @@ void TargetNode::drop_early_buffers()
             inlet_->pop();
             previewed_ = false;
         }
+    }
+}
+
+// After a seek they lead from the key frame to the position. They are all overdue, and while they
+// wait they fill the pool that the other tracks need to preroll.
+void TargetNode::pass_early_packets()
+{
+    while (position_.get().count() > 0 && inlet_->has_or_waits(1)) {
+        Arrival* const arrival = inlet_->front();
+        Buffer& packet = arrival->buffer;
+        if (arrival->marker != 0 || packet.time - packet.marks.decode_lead >= position_.get() ||
+            !hand_over(packet))
+            return;
     }
 }
 

@@ -27,6 +27,7 @@ private:
 
     void step() override;
     void drop_early_buffers();
+    void pass_early_packets();
     void check_ready();
     /// Hands over one arrival. False if it has to wait.
     bool deliver();
