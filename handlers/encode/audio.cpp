@@ -140,6 +140,11 @@ public:
             else
                 return false;
         }
+        // Some codecs count the silence that fills up their last packet.
+        const Duration end =
+            origin_.value_or(Duration{}) + frames_to_time(sent_, codec_.context().sample_rate);
+        if (end > output.time)
+            output.duration = std::min(output.duration, end - output.time);
         return true;
     }
 

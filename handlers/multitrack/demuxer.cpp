@@ -11,6 +11,8 @@ extern "C" {
 namespace ssm::ffmpeg {
 namespace {
 
+constexpr int most_failures_in_a_row = 1000;
+
 std::string tag_of(const AVStream& stream, const char* key)
 {
     const AVDictionaryEntry* const entry = av_dict_get(stream.metadata, key, nullptr, 0);
@@ -29,6 +31,7 @@ Demuxer::Demuxer(Medium& medium)
     AVFormatContext* context = context_.release();
     int result = avformat_open_input(&context, "", &medium.container(), nullptr);
     context_.reset(context);
+    header_end_ = avio_tell(io_.get());
     if (result >= 0)
         result = avformat_find_stream_info(context, nullptr);
     failure_.rethrow();
@@ -62,19 +65,20 @@ void Demuxer::sharpen_edit()
     using namespace std::chrono_literals;
     AVStream& stream = *streams()[track_streams().front()];
     const AVIndexEntry* const first = avformat_index_get_entry(&stream, 0);
-    if (!is_mp4(medium_.container()) || !medium_.size() || first == nullptr ||
+    if (!is_mp4(medium_.container()) || first == nullptr ||
         stream.codecpar->codec_type != AVMEDIA_TYPE_AUDIO)
         return;
 
-    const std::int64_t place = avio_tell(io_.get());
-    avio_seek(io_.get(), 0, SEEK_SET);
+    // A pipe's header is still at hand.
+    const std::int64_t place = std::exchange(offset_, 0);
+    const IoPtr io = make_io(this, read_bytes, nullptr, medium_.size() ? seek_bytes : nullptr);
     Settings settings;
     settings.set("ignore_editlist", "1");
     AVFormatContext* opened = allocated(avformat_alloc_context());
-    confine(*opened, *io_);
+    confine(*opened, *io);
     avformat_open_input(&opened, "", &medium_.container(), settings.get());
     const Owned<AVFormatContext, avformat_close_input> unedited(opened);
-    avio_seek(io_.get(), place, SEEK_SET);
+    offset_ = place;
     failure_.rethrow();
     if (!unedited || unedited->nb_streams != context_->nb_streams)
         return;
@@ -92,8 +96,7 @@ int Demuxer::read_bytes(void* self, std::uint8_t* bytes, int size) noexcept
             return AVERROR_EXIT;
         const auto count = static_cast<int>(
             demuxer.medium_.read(demuxer.offset_, std::as_writable_bytes(std::span(bytes, size))));
-        if (!demuxer.medium_.size() && !demuxer.tag_offset_ &&
-            std::string_view(demuxer.medium_.container().name) == "wv") {
+        if (!demuxer.tag_offset_ && demuxer.is_wavpack()) {
             const std::string_view text(reinterpret_cast<const char*>(bytes), count);
             if (const std::size_t at = text.find("APETAGEX"); at != text.npos)
                 demuxer.tag_offset_ = demuxer.offset_ + static_cast<std::int64_t>(at);
@@ -115,16 +118,55 @@ std::int64_t Demuxer::seek_bytes(void* self, std::int64_t offset, int whence) no
 
 bool Demuxer::read(AVPacket& packet)
 {
-    constexpr int most_failures_in_a_row = 1000;
     const LogListener log(context_.get());
     const int result = av_read_frame(context_.get(), &packet);
     failure_.rethrow();
-    if (medium_.interrupted() || (result < 0 && is_past_sound()))
+    if (medium_.interrupted())
         return false;
+    if (result < 0 && !has_given_ && is_index_too_late())
+        throw Error(ErrorCode::unsupported,
+                    "its index comes after its media, so a pipe cannot bring it; name the file, or "
+                    "make it with `-movflags faststart`");
+    has_given_ = has_given_ || result >= 0;
+    if (result < 0 && is_wavpack()) {
+        const bool is_tag = is_past_sound();
+        const bool goes_on = find_wavpack_block();
+        untold_damage_ = untold_damage_ || (!is_tag && log.heard_any());
+        return goes_on;
+    }
     const bool ended = result == AVERROR_EOF || (result < 0 && avio_feof(io_.get()) != 0);
     untold_damage_ = untold_damage_ || log.heard_any() || (result < 0 && !ended);
     failures_in_a_row_ = result < 0 ? failures_in_a_row_ + 1 : 0;
     return !ended && failures_in_a_row_ <= most_failures_in_a_row;
+}
+
+bool Demuxer::is_index_too_late() const noexcept
+{
+    const auto is_passed = [&](AVStream* stream) {
+        const AVIndexEntry* const first = avformat_index_get_entry(stream, 0);
+        return first != nullptr && first->pos < header_end_;
+    };
+    return !medium_.size() && is_mp4(medium_.container()) &&
+           std::any_of(streams().begin(), streams().end(), is_passed);
+}
+
+bool Demuxer::is_wavpack() const noexcept
+{
+    return std::string_view(medium_.container().name) == "wv";
+}
+
+// libavformat gives up at the first bytes that are no block, such as the tag of a joined file.
+bool Demuxer::find_wavpack_block()
+{
+    std::uint32_t word = 0;
+    while (word != MKBETAG('w', 'v', 'p', 'k') && avio_feof(io_.get()) == 0)
+        word = word << 8 | avio_r8(io_.get());
+    failure_.rethrow();
+    tag_offset_.reset();
+    if (word != MKBETAG('w', 'v', 'p', 'k'))
+        return false;
+    avio_seek(io_.get(), -4, SEEK_CUR);
+    return ++failures_in_a_row_ <= most_failures_in_a_row;
 }
 
 bool Demuxer::is_past_sound() const noexcept

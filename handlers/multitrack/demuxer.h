@@ -35,17 +35,22 @@ public:
 private:
     void sharpen_edit();
     void check_limits() const;
+    [[nodiscard]] bool is_index_too_late() const noexcept;
+    [[nodiscard]] bool is_wavpack() const noexcept;
+    bool find_wavpack_block();
     [[nodiscard]] bool is_past_sound() const noexcept;
     static int read_bytes(void* self, std::uint8_t* bytes, int size) noexcept;
     static std::int64_t seek_bytes(void* self, std::int64_t offset, int whence) noexcept;
 
     Medium& medium_;
     std::int64_t offset_ = 0;
-    /// Where an APE tag begins in a pipe. libavformat looks for one only in a file.
+    /// Where an APE tag begins. libavformat looks for one only at the end of a file.
     std::optional<std::int64_t> tag_offset_;
     CallbackFailure failure_;
     IoPtr io_;
     Owned<AVFormatContext, avformat_close_input> context_;
+    std::int64_t header_end_ = 0;
+    bool has_given_ = false;
     bool untold_damage_ = false;
     int failures_in_a_row_ = 0;
 };

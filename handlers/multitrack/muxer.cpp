@@ -50,6 +50,12 @@ Muxer::Member* Muxer::find(Key key) noexcept
     return found != members_.end() ? &*found : nullptr;
 }
 
+void Muxer::expect(MediaType type, const std::string& codec)
+{
+    const std::lock_guard lock(mutex_);
+    expected_[type] = codec;
+}
+
 void Muxer::describe(Key key, const Protocol& agreed)
 {
     const Format& format = agreed.format;
@@ -155,9 +161,13 @@ void Muxer::start()
                                         [&](const auto& each) { return each.first == member.key; });
         member.stream =
             sink_->add(member.format, first != gathered_.end() ? first->second.get() : nullptr);
+        expected_.erase(member.format.type);
         if (member.first && member.format.type != MediaType::text)
             earliest = std::min(*member.first, earliest.value_or(*member.first));
     }
+    for (const auto& [type, codec] : expected_)
+        warnings_.push_back(
+            fmt::format("codec={} has no effect: there is no {} track", codec, to_string(type)));
     latest_origin_ = std::max(earliest.value_or(0ns), 0ns);
     for (Member& member : members_)
         member.origin = latest_origin_;

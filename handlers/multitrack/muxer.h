@@ -24,6 +24,8 @@ public:
     Muxer(std::string path, const Container& container, bool overwrite);
 
     Key new_key() noexcept { return ++last_key_; }
+    /// It warns if the file gets no track of that type.
+    void expect(MediaType type, const std::string& codec);
     /// Once the file has begun, throws unless the track is in it, with this codec.
     void describe(Key key, const Protocol& agreed);
     /// What the header says of the track, if that has been written.
@@ -80,6 +82,7 @@ private:
     std::mutex mutex_;
     Stage stage_ = Stage::gathering;
     std::vector<Member> members_;
+    std::map<MediaType, std::string> expected_;
     bool live_ = false;
     std::unique_ptr<Sink> sink_;
     std::optional<Error> failure_;

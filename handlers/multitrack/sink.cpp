@@ -29,6 +29,15 @@ std::uint32_t tag_for(const AVOutputFormat& muxer, const AVCodecParameters& code
     return means_the_same ? codec.codec_tag : 0;
 }
 
+/// VP8 and VP9 keep it beside each frame, as Matroska's addition number 1.
+bool has_alpha_plane(const AVPacket& packet) noexcept
+{
+    std::size_t size = 0;
+    const std::uint8_t* const addition =
+        av_packet_get_side_data(&packet, AV_PKT_DATA_MATROSKA_BLOCKADDITIONAL, &size);
+    return size > 8 && AV_RB64(addition) == 1;
+}
+
 /// Of the ADTS header that each packet of AAC has in a broadcast; 0 if there is none.
 int adts_size(const AVPacket& packet) noexcept
 {
@@ -144,6 +153,8 @@ int Sink::add(Format format, const AVPacket* first)
     const Setup setup = unpack(format.setup);
     if (setup.language[0] != '\0')
         av_dict_set(&stream.metadata, "language", setup.language, 0);
+    if (first != nullptr && has_alpha_plane(*first))
+        av_dict_set(&stream.metadata, "alpha_mode", "1", 0);
     write_side_data(format, stream);
     for (const auto& [key, value] : format.tags)
         av_dict_set(&context_->metadata, key.c_str(), value.c_str(), AV_DICT_DONT_OVERWRITE);

@@ -41,6 +41,8 @@ public:
         }
         muxer_ = Muxer::join(args.address, container_, args.overwrite);
         key_ = muxer_->new_key();
+        for (const auto& [type, name] : codecs_)
+            muxer_->expect(type, name);
     }
 
     ~MultitrackTarget() override

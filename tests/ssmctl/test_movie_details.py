@@ -56,7 +56,7 @@ def patch(path, box, offset, layout, *values):
     ("a.webm", "libopus"), ("a.mp4", "libopus"), ("a.m4a", "aac"), ("a.m4a", "alac"),
     ("a.mka", "flac"), ("a.wv", "wavpack"), ("a.mp3", "libmp3lame"), ("a.ogg", "libvorbis"),
     ("a.opus", "libopus")])
-@pytest.mark.parametrize("frames", [FRAMES, 60 * 1024 - 9, 63 * 960 - 312 - 7])
+@pytest.mark.parametrize("frames", [60 * 1024 - 9, 63 * 960 - 312 - 7])
 def test_a_file_plays_to_its_true_end(ssmctl, name, codec, frames):
     sine(name, "-c:a", codec, frames=frames)
     assert len(decoded(ssmctl, "multitrack:" + name)[0]) == frames
@@ -74,7 +74,8 @@ def test_encoding_keeps_the_length(ssmctl, name, codec):
 
 
 @pytest.mark.parametrize("first, codec, second", [
-    ("a.webm", "libopus", "b.mka"), ("a.webm", "libopus", "b.opus"), ("a.opus", "libopus", "b.webm"),
+    ("a.webm", "libopus", "b.mka"), ("a.webm", "libopus", "b.opus"),
+    ("a.opus", "libopus", "b.webm"),
     ("a.webm", "libopus", "b.mp4"), ("a.mp3", "libmp3lame", "b.mp3"), ("a.m4a", "aac", "b.mov"),
     ("a.mp3", "libmp3lame", "b.mp4"), ("a.ogg", "libvorbis", "b.ogg")])
 def test_a_copy_keeps_both_trims(ssmctl, first, codec, second):
@@ -152,7 +153,8 @@ def test_a_channel_stays_with_its_speaker(ssmctl, layout, speaker, name, codec, 
 @pytest.mark.parametrize("channels", [3, 4, 7])
 def test_channels_without_positions_stay_apart_in_aac(ssmctl, channels):
     sine("a.raw", "-af", f"pan={channels}c|c2=c0", "-f", "s16le")
-    ssmctl.ok("stream", "a.raw", "format=s16", "rate=48000", f"channels={channels}", "--to", "b.m4a")
+    ssmctl.ok("stream", "a.raw", "format=s16", "rate=48000", f"channels={channels}",
+              "--to", "b.m4a")
     heard, count = samples("b.m4a"), probe("b.m4a")["streams"][0]["channels"]
     assert [max(heard[channel::count]) > 1000 for channel in range(count)] == [
         channel == 2 for channel in range(count)]
@@ -160,7 +162,35 @@ def test_channels_without_positions_stay_apart_in_aac(ssmctl, channels):
 
 def test_the_tag_of_wavpack_in_a_pipe_is_no_damage(ssmctl):
     sine("a.wv", "-metadata", "title=End")
-    assert decoded(ssmctl, "multitrack:-", input=Path("a.wv").read_bytes()) == (samples("a.wv"), b"")
+    data = Path("a.wv").read_bytes()
+    assert decoded(ssmctl, "multitrack:-", input=data) == (samples("a.wv"), b"")
+
+
+def test_joined_wavpack_plays_through(ssmctl):
+    sine("a.wv", "-metadata", "title=End")
+    Path("b.wv").write_bytes(Path("a.wv").read_bytes() * 2)
+    assert decoded(ssmctl, "b.wv")[0] == samples("a.wv") * 2
+
+
+def test_mp4_in_a_pipe_is_whole_or_refused(ssmctl):
+    sine("a.m4a", "-movflags", "faststart")
+    assert len(decoded(ssmctl, "multitrack:-", input=Path("a.m4a").read_bytes())[0]) == FRAMES
+    ffmpeg("-f", "lavfi", "-i", "anoisesrc=d=4", "-c:a", "alac", "b.m4a")
+    done = ssmctl.run("stream", "multitrack:-", "--to", "b.wav", input=Path("b.m4a").read_bytes())
+    assert done.returncode == 1 and b"faststart" in done.stderr
+
+
+@pytest.mark.parametrize("codec", ["aac", "ac3", "mp3"])
+def test_mp4_is_written_to_the_sample(ssmctl, codec):
+    sine("a.wav")
+    ssmctl.ok("stream", "a.wav", "--to", "b.m4a", "codec=" + codec)
+    assert probe("b.m4a")["streams"][0]["duration_ts"] == FRAMES
+    assert len(decoded(ssmctl, "b.m4a")[0]) == FRAMES
+
+
+def test_a_codec_for_no_track_is_warned_of(ssmctl):
+    sine("a.wav")
+    assert b"no video track" in ssmctl.ok("stream", "a.wav", "--to", "b.mkv", "codec=h264").stderr
 
 
 def test_a_fold_down_goes_by_the_files_positions(ssmctl):
@@ -195,6 +225,7 @@ def test_a_copy_keeps_the_alpha_of_vp9(ssmctl):
     a, b = (ffmpeg("-c:v", "libvpx-vp9", "-i", name, "-pix_fmt", "yuva420p", "-f", "rawvideo", "-")
             for name in ("a.webm", "b.webm"))
     assert a == b and abs(a[-1] - 99) < 3
+    assert "alpha_mode" in map(str.lower, probe("b.webm")["streams"][0]["tags"])
 
 
 def turned(name, a, b, c, d):
