@@ -7,6 +7,8 @@ namespace ssm::file {
 namespace {
 
 constexpr std::size_t pull_size = 16 << 10;
+/// Twice the largest block of any format, so that a search through a file holds no more.
+constexpr std::int64_t file_window = 8 << 20;
 /// Past the limit that Input sets to a first header, so that its message comes first.
 constexpr std::size_t most_held = 33 << 20;
 
@@ -34,7 +36,7 @@ bool Bytes::pull()
 
 std::string_view Bytes::view(std::int64_t offset, std::size_t least)
 {
-    if (!is_pipe() && (offset < start_ || offset > end())) {
+    if (!is_pipe() && (offset < start_ || offset > std::min(end(), start_ + file_window))) {
         held_.clear();
         start_ = offset;
     }

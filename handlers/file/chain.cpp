@@ -29,6 +29,7 @@ void Chain::index()
         duration_ = known ? std::optional(time) : std::nullopt;
         more = known && !input_.is_pipe() && enter_next();
     }
+    looked_on_ = false;
     if (offset_ != 0)
         seek({});
 }
@@ -41,31 +42,35 @@ void Chain::enter(std::unique_ptr<Reader> reader, std::int64_t offset)
     order_ = {given_.layout, in_wav_order(given_.layout), frame_size(given_) / given_.channels};
     given_.layout = unless_plain(in_wav_order(given_.layout));
     reformats_ = given_ != format_;
-    finished_ = false;
+    finished_ = looked_on_ = false;
 }
 
 bool Chain::enter_next()
 {
     const auto end = reader_->end();
-    if (!end)
+    if (!end || std::exchange(looked_on_, true))
         return false;
     // A writer may keep its pipe open after the length that it has stated.
     input_.expect_within(500ms);
     std::optional<std::int64_t> offset;
+    bool is_certain = true;
     try {
         offset = find_next_file(input_, *end);
         input_.expect_within(10s);
         if (!offset)
             return false;
         const Layout layout = find_layout(input_, *offset);
+        // Spare samples after a stated length often begin as MP3 does.
+        is_certain = layout.kind != Layout::Kind::mpeg || layout.start != *offset;
         enter(make_reader(input_, layout), *offset);
         warn_(layout.warning);
         return true;
     } catch (const Error& error) {
         if (error.code() != ErrorCode::unsupported)
             throw;
-        warn_(fmt::format("what is joined to it at byte {} is not played: {}",
-                          offset.value_or(*end), error.what()));
+        if (is_certain || input_.is_pipe())
+            warn_(fmt::format("what follows from byte {} on is not played: {}",
+                              offset.value_or(*end), error.what()));
         return false;
     }
 }
@@ -98,7 +103,7 @@ Duration Chain::seek(Duration time)
     const auto [start, offset] = *std::prev(starts_.upper_bound(std::max(time, Duration{})));
     if (offset != offset_)
         enter(make_reader(input_, find_layout(input_, offset)), offset);
-    finished_ = false;
+    finished_ = looked_on_ = false;
     const std::int64_t frame = time_to_frames(std::max(time, start) - start, given_.rate);
     return start + frames_to_time(reader_->seek(frame), given_.rate);
 }

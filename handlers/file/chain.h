@@ -47,6 +47,7 @@ private:
     ChannelOrder order_;
     bool reformats_ = false;
     bool finished_ = false;
+    bool looked_on_ = false; ///< A pipe can be searched for the next file only once.
 };
 
 } // namespace ssm::file

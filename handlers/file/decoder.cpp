@@ -62,14 +62,14 @@ Decoder::Decoder(std::string header, Feed feed) : feed_(std::move(feed)), fed_(s
     learn_format();
 }
 
-std::int64_t Decoder::count(std::string stream)
+std::optional<std::int64_t> Decoder::count(std::string stream)
 {
     try {
         Decoder decoder(std::move(stream), {});
         decoder.skip_to(INT64_MAX);
         return decoder.position_;
     } catch (const Error&) {
-        return 0;
+        return {};
     }
 }
 

@@ -30,8 +30,8 @@ public:
     /// Decodes `header` and what `feed` gives after it. It cannot seek.
     Decoder(std::string header, Feed feed);
 
-    /// The frames that a whole stream gives; 0 if libsndfile refuses it.
-    static std::int64_t count(std::string stream);
+    /// The frames that a whole stream gives; empty if libsndfile refuses it.
+    static std::optional<std::int64_t> count(std::string stream);
 
     [[nodiscard]] Format format() const override { return format_; }
     [[nodiscard]] std::optional<std::int64_t> frames() const override { return frames_; }

@@ -8,6 +8,8 @@
 namespace ssm::file {
 namespace {
 
+/// So few bytes after the samples are not worth a warning.
+constexpr std::int64_t max_padding = 4096;
 constexpr std::uint64_t max_32 = 0xffff'ffff;
 /// No real length is larger, and sums of a few such numbers cannot overflow.
 constexpr std::uint64_t max_length = std::uint64_t{1} << 60;
@@ -202,7 +204,6 @@ void settle_length(Bytes& input, Layout& layout)
         (stated % 2 != 0 && is_metadata(input, end + 1, field.big_endian)))
         return;
 
-    constexpr std::int64_t max_padding = 4096;
     if (unknown) {
         layout.length = present;
     } else if (stated == 0 || (field.width == 4 && present > std::int64_t{max_32})) {
@@ -270,18 +271,22 @@ std::optional<std::int64_t> find_next_file(Bytes& input, std::int64_t offset)
         if (begins_container(led) ||
             (begins_mpeg(led) && (leads || i == 0) && input.text(offset, 64).size() == 64))
             return offset;
+        // A length in the wrong byte order is nearly always the greater.
+        const std::int64_t length = std::min(read_number(input, offset + 4, 4, false),
+                                             read_number(input, offset + 4, 4, true));
         if (tag != 0) {
             offset += tag;
         } else if (magic.starts_with('\0')) {
             ++offset;
-        } else if (is_chunk_name(magic)) {
-            // A length in the wrong byte order is nearly always the greater.
-            offset += 8 + std::min(read_number(input, offset + 4, 4, false),
-                                   read_number(input, offset + 4, 4, true));
+        } else if (is_chunk_name(magic) && length <= input.size().value_or(4 << 20)) {
+            offset += 8 + length;
         } else {
             break;
         }
     }
+    // Of a file, find_layout() has said so.
+    if (input.is_pipe() && !input.view(offset + max_padding, 1).empty())
+        throw Error(ErrorCode::unsupported, "it is past the end that the header states");
     return {};
 }
 

@@ -45,6 +45,7 @@ struct Layout {
 /// Of the file that begins at `offset`.
 Layout find_layout(Bytes& input, std::int64_t offset);
 /// Passes over the tags and chunks at `offset`, to a file that is joined on; empty if none is.
+/// Throws unsupported if a pipe goes on with something else.
 std::optional<std::int64_t> find_next_file(Bytes& input, std::int64_t offset);
 /// Empty unless it is a regular WAV or RF64 file whose samples are stored as streams carry them.
 std::optional<Format> plain_wave_format(Bytes& input, const Layout& layout);

@@ -57,6 +57,7 @@ public:
                 skipped = skipped || junk != 0;
             }
             index_ = std::min(index_, stated_ != 0 ? stated_ - 1 : index_);
+            reservoir_ = 0;
             return index_ * block_ - delay_;
         }
         // Tags of other sorts are short.
@@ -79,7 +80,7 @@ public:
         input_.release(offset_);
         offset_ += frame->size;
         ++index_;
-        return input_.view(frame->offset, frame->size).substr(0, frame->size);
+        return decodable(*frame);
     }
 
     void move_before(std::int64_t position) override
@@ -169,6 +170,29 @@ private:
         }
     }
 
+    /// Of layer 3.
+    static std::int64_t side_info_size(const Frame& frame)
+    {
+        return frame.count == 1152 ? (frame.channels == 1 ? 17 : 32)
+                                   : (frame.channels == 1 ? 9 : 17);
+    }
+
+    /// Its bytes; made silent if it borrows bits from before the run, of which mpg123 would
+    /// complain on standard error.
+    std::string_view decodable(const Frame& frame)
+    {
+        const std::string_view bytes = input_.view(frame.offset, frame.size).substr(0, frame.size);
+        const std::int64_t at = (bytes[1] & 1) != 0 ? 4 : 6;
+        const std::int64_t data = frame.size - at - side_info_size(frame);
+        if ((bytes[1] & 6) != 2 || data < 0)
+            return bytes;
+        const std::int64_t borrowed = big_endian(bytes, at, 2) >> (frame.count == 1152 ? 7 : 8);
+        if (borrowed <= std::exchange(reservoir_, reservoir_ + data))
+            return bytes;
+        silenced_ = bytes;
+        return silenced_.replace(at, side_info_size(frame), side_info_size(frame), '\0');
+    }
+
     bool is_complete(const Frame& frame)
     {
         return std::ssize(input_.view(frame.offset, frame.size)) >= frame.size;
@@ -196,11 +220,9 @@ private:
     /// The Xing or VBRI header that an encoder puts in place of a first frame's sound.
     std::optional<std::string_view> info_in(const Frame& frame)
     {
-        const std::size_t side_info =
-            frame.count == 1152 ? (frame.channels == 1 ? 17 : 32) : (frame.channels == 1 ? 9 : 17);
         const std::string_view bytes = input_.view(frame.offset, frame.size).substr(0, frame.size);
         const auto from = [&](std::size_t at) { return bytes.substr(std::min(at, bytes.size())); };
-        if (const auto xing = from(4 + side_info);
+        if (const auto xing = from(4 + side_info_size(frame));
             xing.starts_with("Xing") || xing.starts_with("Info"))
             return xing;
         return from(36).starts_with("VBRI") ? std::optional(from(36)) : std::nullopt;
@@ -265,6 +287,8 @@ private:
     std::int64_t stated_ = 0;     ///< The count of its frames; 0 if it does not say.
     std::int64_t stated_end_ = 0; ///< The same for the offset of its end.
     std::int64_t index_ = 0;      ///< Of the next frame.
+    std::int64_t reservoir_ = 0;  ///< The bytes of sound in the run so far.
+    std::string silenced_;
     /// The offsets of some frames, by their index.
     std::map<std::int64_t, std::int64_t> marks_;
 };

@@ -158,8 +158,13 @@ private:
         for (int i = 0; i < most_pages && page && page->number == first.number + i; ++i) {
             renumber(*page, header_pages_ + i);
             run += page_;
-            if (const std::int64_t count = page->granule ? Decoder::count(run) : 0; count != 0)
-                return page->granule.value_or(0) - count * granules_per_frame_;
+            const auto count = page->granule ? Decoder::count(run) : 0;
+            if (!count && first.offset == body_ && page->granule > origin_)
+                throw Error(ErrorCode::unsupported, "libsndfile cannot decode its Ogg stream");
+            if (!count)
+                break;
+            if (*count != 0)
+                return page->granule.value_or(0) - *count * granules_per_frame_;
             page = page->ends_stream ? std::nullopt : page_at(page->offset + page->size);
         }
         return {};

@@ -101,6 +101,9 @@ void PcmWriter::write(std::span<const std::byte> samples)
         samples = converted_;
     }
     try {
+        // FFmpeg reads a W64 that is shorter than it states, but not one that is longer.
+        if (header_ == Header::w64)
+            write_header(output_.size() - start_ + samples.size(), false);
         output_.write(output_.size(), samples);
     } catch (const Error&) {
         // Keep whole frames, and an even length: there is no room for padding.

@@ -82,6 +82,14 @@ TEST_F(FilePipe, HonoursATrueLength)
     EXPECT_THAT(warnings, testing::ElementsAre(testing::HasSubstr("89 of 100 frames")));
 }
 
+TEST_F(FilePipe, WarnsOfSamplesPastTheStatedLength)
+{
+    std::string bytes = contents(make("in.wav", wav16, 5000));
+    set_number(bytes, 40, 400);
+    EXPECT_EQ(play_piped(bytes).size(), 200U);
+    EXPECT_THAT(warnings, testing::ElementsAre(testing::HasSubstr("from byte 444 on")));
+}
+
 TEST_F(FilePipe, HandsOnWholeFramesAsTheyArriveAndAcrossAStop)
 {
     Stream stream =

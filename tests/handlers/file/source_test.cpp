@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "fixture.h"
 
+#include "file/bytes.h"
+
 namespace ssm::test {
 namespace {
 
@@ -226,6 +228,57 @@ TEST_F(FileSource, SurvivesDamagedHeaders)
     }
     EXPECT_GT(played, 0);
     EXPECT_GT(refused, 0);
+}
+
+TEST_F(FileSource, SurvivesDamageAnywhereInJoinedFilesWithTags)
+{
+    given_format = pcm_format(SampleFormat::s16, 8000, 2);
+    given_format.tags = {{"title", "Gr\u00f6\u00dfe"}, {"comment", "x"}, {"time_reference", "5"}};
+    give_noise(4 * 9000);
+    std::mt19937 random(4);
+    for (const char* name : {"a.flac", "a.ogg", "a.opus", "a.mp3", "a.wav", "a.aiff", "a.caf"}) {
+        const Path path = scratch / name;
+        copy("memory:", path);
+        const std::string good = contents(path) + contents(path);
+        store(path, good);
+        EXPECT_EQ(play(path).size(), 2 * 2 * 9000U) << name;
+        EXPECT_EQ(taken_format.tags["title"], given_format.tags["title"]) << name;
+        for (int i = 0; i < 30; ++i) {
+            std::string bytes = good;
+            const std::size_t at = random() % (i % 2 == 0 ? 200 : good.size());
+            bytes.replace(at, i % 3 == 0 ? random() % 3000 : 1, 1, static_cast<char>(random()));
+            store(path, bytes);
+            try {
+                Stream stream = open(path, "memory:");
+                EXPECT_LE(stream.seek(i % 4 * 500ms), i % 4 * 500ms + 1s) << name << ' ' << at;
+                run(stream);
+            } catch (const Error& error) {
+                EXPECT_EQ(error.code(), ErrorCode::unsupported) << name << ": " << error.what();
+            }
+        }
+    }
+}
+
+TEST_F(FileSource, ReadsTheLayoutsOfCoreAudioInWavOrder)
+{
+    using enum ChannelPosition;
+    const auto big = [](std::initializer_list<std::uint32_t> numbers) {
+        std::string bytes;
+        for (const std::uint32_t number : numbers)
+            bytes += file::to_big_endian(number, 4);
+        return bytes;
+    };
+    const Path path = make("in.caf", SF_FORMAT_CAF | SF_FORMAT_PCM_16, 1, 3);
+    const std::vector<double> stored = Sound(path).samples;
+    const std::string bytes = contents(path);
+    // Centre, left and right: by their tag, and by their labels.
+    for (const std::string& body : {big({114 << 16 | 3, 0, 0}),
+                                    big({0, 0, 3, 3, 0, 0, 0, 0, 1, 0, 0, 0, 0, 2, 0, 0, 0, 0})}) {
+        store(path,
+              std::string(bytes).insert(52, "chan" + file::to_big_endian(body.size(), 8) + body));
+        EXPECT_THAT(play(path), ElementsAre(stored[1], stored[2], stored[0]));
+        EXPECT_THAT(taken_format.layout, ElementsAre(front_left, front_right, front_center));
+    }
 }
 
 TEST_F(FileSource, ReadsRawPcmOnceItIsDescribed)
