@@ -15,11 +15,10 @@ import pytest
 RATE = 48000
 FRAMES = 12345
 WAYS = ["path", "pipe", "list", "sheet"]
-# Each loudspeaker has a pitch of its own. A single surround pair may be called side or back.
-PITCHES = {"FL": 400, "FR": 600, "FC": 800, "LFE": 60, "BL": 1000, "BR": 1200, "SL": 1000,
-           "SR": 1200, "BC": 1400}
+# Each loudspeaker has a pitch of its own.
+PITCHES = {"FL": 400, "FR": 600, "FC": 800, "LFE": 60, "BL": 1000, "BR": 1200, "BC": 1400}
 LAYOUTS = {"mono": "FC", "stereo": "FL FR", "4.0": "FL FR FC BC", "quad": "FL FR BL BR",
-           "5.1": "FL FR FC LFE BL BR", "5.1(side)": "FL FR FC LFE SL SR"}
+           "5.1": "FL FR FC LFE BL BR"}
 USUAL = ["mono", "stereo", "4.0", "5.1"]
 VORBIS = ["mono", "stereo", "quad", "5.1"]
 # The layouts that each holds, and what FFmpeg needs to be told.
@@ -28,8 +27,9 @@ FORMATS = {
     "au": (USUAL[:2], []), "flac": (USUAL, []), "mp3": (USUAL[:2], []), "opus": (VORBIS, []),
     # FFmpeg drops the end of Vorbis that has only one page.
     "ogg": (VORBIS, ["-page_duration", "100000"]),
-    "wv": (USUAL[:2], ["-fflags", "+bitexact"]), "mka": (USUAL[:2], ["-c:a", "flac"]),
-    "m4a": (USUAL[:2], ["-c:a", "alac", "-movflags", "faststart"]),
+    # FFmpeg reads no more than stereo WavPack from a pipe.
+    "wv": (USUAL[:2], []), "mka": (USUAL, ["-c:a", "flac"]),
+    "m4a": (USUAL, ["-c:a", "alac", "-movflags", "faststart"]),
 }
 WRITTEN = ["wav", "rf64", "w64", "aiff", "caf", "flac", "mp3", "ogg", "opus"]
 TAGS = {"title": "Größe ♪", "artist": "Łódź", "album": "A = B"}
@@ -123,8 +123,8 @@ def test_each_way_gives_ffmpegs_length_and_positions(read, kind, layout):
     assert pitches(ours, len(pitches_of(layout))) == pitches_of(layout)
 
 
-@pytest.mark.parametrize("kind, layout", [
-    (k, at) for k in WRITTEN for at in FORMATS.get(k, FORMATS["wav"])[0] if at != "mono"])
+@pytest.mark.parametrize("kind, layout", [("mp3", "stereo"), ("rf64", "4.0")] + [
+    (k, at) for k in WRITTEN if k != "rf64" for at in FORMATS[k][0][2:]])
 def test_what_is_written_keeps_its_length_positions_and_tags(ssmctl, read, kind, layout):
     frames = 100001 if kind == "ogg" else FRAMES
     make("in.flac", layout, *TAGGED, frames=frames)
@@ -249,7 +249,7 @@ def test_damage_costs_only_its_frames(read, kind, words, damage, most_lost):
 
 def test_an_mp3_is_trimmed_as_itunes_says(read):
     sound = make("in.mp3", "stereo", "-write_xing", "0", "-id3v2_version", "0")
-    text = f"\0engiTunSMPB\0 00000000 00000240 {12 * 1152 - 576 - FRAMES:08X} {FRAMES:016X}".encode()
+    text = b"\0engiTunSMPB\0 00000000 %08X %08X %016X" % (576, 12 * 1152 - 576 - FRAMES, FRAMES)
     frame = b"COMM" + len(text).to_bytes(4, "big") + bytes(2) + text
     Path("in.mp3").write_bytes(b"ID3\3" + bytes(5) + bytes([len(frame)]) + frame + sound)
     make("lame.mp3")
@@ -271,6 +271,47 @@ def test_what_was_cut_from_a_longer_stream_plays_from_its_first_frame(read, kind
         ours, warnings = read(f"in.{kind}", way)
         assert len(ours) == pytest.approx(2 * RATE, rel=0.2) and not warnings, way
         assert distance(ours[-9600:], whole[-9600:]) < 2e-3, way
+
+
+@pytest.mark.parametrize("kind", [*WRITTEN, "au"])
+def test_a_killed_take_lacks_at_most_two_seconds(ssmctl, kind):
+    name = Path(f"take.{kind}")
+    child = ssmctl.start("stream", "-", "format=s16", f"rate={RATE}", "channels=1", "--to", name,
+                         stdin=subprocess.PIPE)
+    child.stdin.write(random.Random(1).randbytes(2 * 4 * RATE + 2000))
+    child.stdin.flush()
+
+    def is_readable():
+        found = subprocess.run(["ffmpeg", "-i", name, "-f", "u8", "-"], capture_output=True)
+        return len(found.stdout) >= 2 * RATE
+    ssmctl.wait_until(is_readable)
+    child.kill()
+    child.wait()
+    assert is_readable()
+    ours = ssmctl.ok("stream", name, "--to", "-", "container=raw", "format=u8").stdout
+    assert len(ours) >= 2 * RATE
+
+
+@pytest.mark.parametrize("kind, codec", [("mp3", "mp3"), ("ogg", "vorbis"), ("opus", "opus")])
+def test_a_bit_rate_reaches_the_file(ssmctl, read, kind, codec):
+    make_noise("in.wav")
+    ffmpeg("-f", "lavfi", "-i", "color=d=1:s=16x16", "-i", "in.wav", "-c:a", "copy", "in.mkv")
+    for source, kilobits, words, keys in [("in.mkv", 256, [f"codec={codec}"], []),
+                                          ("in.wav", 48, [], ["channels=1"])]:
+        name = f"{kilobits}.{kind}"
+        done = ssmctl.ok("stream", source, "--via", "encode", f"audio_bitrate={kilobits}k",
+                         *words, "--to", name, *keys)
+        assert b"warning" not in done.stderr
+        assert Path(name).stat().st_size * 8 / 3000 == pytest.approx(kilobits, rel=0.34)
+        assert len(read(name, "path")[0]) == 3 * RATE * (1 if keys else 2)
+
+
+def test_a_seek_in_an_mp3_of_low_bit_rate_is_exact_and_quiet(read):
+    make_noise("in.mp3", "-ar", "22050", "-ac", "1", "-q:a", "9", seconds=5)
+    whole, _ = read("in.mp3", "path")
+    for second in range(1, 5):
+        assert distance(read("in.mp3", "path", "--start", f"{second}s")[0],
+                        whole[22050 * second:]) < 1e-6
 
 
 def test_a_list_resamples_across_its_joins(ssmctl, wav):

@@ -144,6 +144,32 @@ Location locate(const std::string& location, Role role)
     return {handler, address};
 }
 
+std::optional<Endpoint> for_packets(const Endpoint& target, const Location& location)
+{
+    constexpr std::array containers{"mp3"sv, "ogg"sv, "oga"sv, "opus"sv, "flac"sv};
+    const auto encoder = std::ranges::find_if(target.via, [](const Endpoint& filter) {
+        return locate(filter.location, Role::filter).handler == "encode";
+    });
+    const std::string container = lower_case(
+        target.options.text("container")
+            .value_or(std::filesystem::path(location.address).extension().string().erase(0, 1)));
+    if (location.handler != "file" || encoder == target.via.end() ||
+        std::ranges::count(containers, container) == 0)
+        return {};
+
+    // The keys that say what to write become a conversion before the encoder.
+    Endpoint result = target;
+    result.options = {};
+    Endpoint convert("convert");
+    for (const auto& [key, value] : target.options.entries()) {
+        const bool converts = key == "format" || key == "rate" || key == "channels";
+        (converts ? convert : result).options.set(key, value);
+    }
+    if (!convert.options.entries().empty())
+        result.via.insert(result.via.begin() + (encoder - target.via.begin()), convert);
+    return result;
+}
+
 std::vector<NamedFile> files_in_keys(const std::string& handler, const Options& options, Role role)
 {
     const auto description = handler == "rtp" ? options.text("sdp") : std::nullopt;

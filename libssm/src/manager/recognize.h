@@ -25,6 +25,11 @@ Location locate(const std::string& location, Role role);
 /// The files that `options` name for `handler`.
 std::vector<NamedFile> files_in_keys(const std::string& handler, const Options& options, Role role);
 
+/// `file` encodes for itself, so what `--via encode` gives is stored by this handler.
+inline constexpr std::string_view packet_writer = "multitrack";
+/// If `target` is such a file, the same as that handler takes it.
+std::optional<Endpoint> for_packets(const Endpoint& target, const Location& location);
+
 /// Is tried on a file or a pipe that `file` does not know.
 inline constexpr std::string_view fallback_reader = "multitrack";
 

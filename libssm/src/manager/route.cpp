@@ -254,28 +254,41 @@ Origin Opener::open_source(const Endpoint& source) const
         return open_source(tried, location);
     } catch (const Error& first) {
         std::error_code ignored;
+        const bool is_pipe = *refused_pipe != nullptr;
         const bool unknown = first.code() == ErrorCode::unsupported;
         if (!location.is_path || location.handler != "file" ||
             (!unknown && first.code() != ErrorCode::invalid_argument) ||
-            (!*refused_pipe && !std::filesystem::is_regular_file(location.address, ignored)) ||
+            (!is_pipe && !std::filesystem::is_regular_file(location.address, ignored)) ||
             !resources_.registry.knows(fallback_reader))
             throw;
         try {
             return open_source(tried, {std::string(fallback_reader), location.address, true, true});
         } catch (const Error& second) {
-            throw unknown && second.code() != ErrorCode::unsupported ? second : first;
+            throw unknown && (is_pipe || second.code() != ErrorCode::unsupported) ? second : first;
         }
     }
 }
 
 Route Opener::open_route(const Endpoint& target) const
 {
-    Choice choice = choose(target, resolve(target.location, Role::target), Role::target);
+    Location location = resolve(target.location, Role::target);
+    const auto encoded = for_packets(target, location);
+    const bool takes_packets = encoded && resources_.registry.knows(packet_writer);
+    if (takes_packets)
+        location.handler = packet_writer;
+    Choice choice = choose(takes_packets ? *encoded : target, location, Role::target);
     Route route;
     route.name = choice.managers.text("name").value_or(choice.request.label);
     with_label(choice.request.label, [&] { read_words(route, choice.managers); });
-    for (const Endpoint& filter : target.via)
-        route.filters.push_back(open_filter(filter));
+    for (const Endpoint& filter : takes_packets ? encoded->via : target.via) {
+        Choice step = choose(filter, resolve(filter.location, Role::filter), Role::filter);
+        // The first filter picks the track, and of a film these files take the sound.
+        if (takes_packets && step.info.name == "encode") {
+            for (Protocol& protocol : step.info.protocols)
+                protocol.format.type = MediaType::audio;
+        }
+        route.filters.push_back(open(std::move(step)));
+    }
     route.target = open(std::move(choice));
     return route;
 }
