@@ -16,7 +16,7 @@ public:
     FlacFraming(Bytes& input, const Layout& layout) : Framing(input)
     {
         header = input.text(layout.start, info_end);
-        if (header.size() < info_end || !begins_stream(header))
+        if (header.size() < info_end || (big_endian(header, 4, 4) & 0x7fff'ffff) != 34)
             throw Error(ErrorCode::unsupported, "its FLAC header is damaged");
         block_ = big_endian(header, 10, 2);
         const std::int64_t fields = big_endian(header, 18, 4);
@@ -39,7 +39,7 @@ public:
         read_metadata(layout.start + 4);
         const auto first = place_after(body_);
         if (!first && !input.text(body_, 1).empty() && !frame_at(body_) &&
-            tag_size(input, body_) == 0 && !begins_stream(input.view(body_, 8)))
+            tag_size(input, body_) == 0 && !begins_file(body_))
             throw Error(ErrorCode::unsupported, "it has a FLAC header but none of its samples");
         // What was cut from a longer stream keeps that one's numbers, and often its length.
         if (first && (first->offset == body_ || stated_ == 0) && first->position != 0) {
@@ -53,8 +53,7 @@ public:
     std::optional<std::int64_t> begin_run() override
     {
         for (;; input_.release(++offset_)) {
-            const std::string_view bytes = input_.view(offset_, 8);
-            if (bytes.empty() || begins_stream(bytes))
+            if (input_.view(offset_, 1).empty() || begins_file(offset_))
                 break;
             if (const auto frame = frame_at(offset_); frame && is_real(*frame)) {
                 in_run_ = true;
@@ -93,11 +92,6 @@ private:
         std::size_t size;
         bool whole;
     };
-
-    static bool begins_stream(std::string_view bytes)
-    {
-        return bytes.starts_with("fLaC") && (big_endian(bytes, 4, 4) & 0x7fff'ffff) == 34;
-    }
 
     void read_metadata(std::int64_t offset)
     {
@@ -202,8 +196,7 @@ private:
     std::optional<Place> place_after(std::int64_t offset) override
     {
         for (;; ++offset) {
-            const std::string_view bytes = input_.view(offset, 8);
-            if (bytes.empty() || begins_stream(bytes))
+            if (input_.view(offset, 1).empty() || begins_file(offset))
                 return {};
             if (const auto frame = frame_at(offset);
                 frame && (offset == body_ || extent_of(*frame).whole))

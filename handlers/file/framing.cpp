@@ -3,6 +3,19 @@
 
 namespace ssm::file {
 
+bool Framing::begins_file(std::int64_t offset)
+{
+    using namespace std::string_view_literals;
+    const std::string_view bytes = input_.view(offset, 12);
+    if (bytes.size() < 12)
+        return false;
+    if (bytes.starts_with("ID3"))
+        return bytes[3] >= 2 && bytes[3] <= 4 && (big_endian(bytes, 4, 6) & 0xff0f'8080'8080) == 0;
+    return bytes.starts_with("OggS\0\2"sv) || (bytes.starts_with("fLaC") && bytes[7] == 34) ||
+           (bytes.starts_with("RIFF") && bytes.substr(8, 4) == "WAVE") ||
+           (bytes.starts_with("FORM") && bytes.substr(8, 3) == "AIF");
+}
+
 void Framing::walk()
 {
     while (begin_run()) {

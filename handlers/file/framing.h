@@ -49,6 +49,8 @@ protected:
 
     /// The first sound block from `offset` on. Empty if another stream or the end comes first.
     virtual std::optional<Place> place_after(std::int64_t offset) = 0;
+    /// Whether a file of any sort begins there, by signatures too long to occur by chance.
+    bool begins_file(std::int64_t offset);
     /// Goes to the end of the stream without decoding.
     void walk();
 

@@ -38,13 +38,16 @@ public:
         while (!frame || !is_complete(*frame) ||
                !((offset_ == from && continues(*frame)) || is_confirmed(*frame, 2))) {
             const std::string_view bytes = input_.view(offset_, 1);
-            if (bytes.empty()) {
+            // An ID3 tag may stand between the frames of one stream.
+            const char first = bytes.empty() ? '\0' : bytes[0];
+            if (bytes.empty() || (first != 'I' && begins_file(offset_))) {
                 frame.reset();
                 break;
             }
-            blank = blank && bytes[0] == '\0';
+            blank = blank && first == '\0';
             // Damaged data can look like a tag, and what that would skip may be sound.
-            const std::int64_t tag = junk == 0 ? tag_size(input_, offset_) : 0;
+            const std::int64_t tag =
+                junk == 0 || begins_file(offset_) ? tag_size(input_, offset_) : 0;
             junk += tag == 0 ? 1 : 0;
             input_.release(offset_ += std::max<std::int64_t>(tag, 1));
             frame = frame_at(offset_);

@@ -16,8 +16,10 @@ public:
         read_header();
         body_ = offset_;
         // A stream that was joined late does not count from 0.
-        if (const auto first = page_after(body_); first && first->offset == body_)
-            origin_ = first_granule(*first).value_or(origin_);
+        if (const auto first = page_after(body_); first && first->offset == body_) {
+            first_granule_ = first_granule(*first);
+            origin_ = first_granule_.value_or(origin_);
+        }
     }
 
     std::optional<std::int64_t> begin_run() override
@@ -108,6 +110,8 @@ private:
                 input_.release(searched_);
             if (const auto page = page_at(searched_))
                 return page;
+            if (begins_file(searched_))
+                break;
         }
         return {};
     }
@@ -152,6 +156,8 @@ private:
     /// Where decoding from `first` on begins. A page tells only where it ends, so it is tried.
     std::optional<std::int64_t> first_granule(const Page& first)
     {
+        if (first.offset == body_ && first_granule_)
+            return first_granule_;
         constexpr int most_pages = 64;
         std::string run = header;
         std::optional page = first;
@@ -227,7 +233,8 @@ private:
 
     std::int64_t serial_ = 0;
     std::int64_t header_pages_ = 0;
-    std::int64_t origin_ = 0; ///< The granule position of its first frame.
+    std::int64_t origin_ = 0;                   ///< The granule position of its first frame.
+    std::optional<std::int64_t> first_granule_; ///< Of the page at `body_`.
     std::int64_t granules_per_frame_ = 1;
 
     std::optional<std::int64_t> due_; ///< The number of the run's next page.

@@ -97,7 +97,7 @@ def read(ssmctl):
                          input=Path(name).read_bytes() if way == "pipe" else b"")
         wav = Path("out.wav").read_bytes()
         warnings = [line for line in done.stderr.decode().splitlines() if "warning" in line]
-        assert done.stderr.count(b"\n") <= len(warnings) + 1, done.stderr
+        assert all(line.startswith(b"ssmctl: ") for line in done.stderr.splitlines()), done.stderr
         return array.array("f", wav[wav.index(b"data") + 8:]), warnings
     return run
 
@@ -214,6 +214,15 @@ def test_joined_files_may_differ_in_rate_and_channels(read, kind):
         ours, _ = read(f"in.{kind}", way)
         assert len(ours) == 2 * 24000, way
         assert pitches(ours, 2) + pitches(ours[24000:], 2) == [400, 600, 800, 800], way
+
+
+def test_joined_files_may_differ_in_format(read):
+    kinds = ["flac", "mp3", "ogg", "wav", "opus", "mp3", "flac"]
+    made = {kind: make(f"a.{kind}") for kind in set(kinds)}
+    Path("in.flac").write_bytes(b"".join(made[kind] for kind in kinds))
+    for way in WAYS:
+        ours, warnings = read("in.flac", way)
+        assert (way, len(ours), warnings) == (way, 2 * FRAMES * len(kinds), [])
 
 
 @pytest.mark.parametrize("kind", ["mp3", "ogg", "flac"])
