@@ -15,15 +15,25 @@ constexpr double max_ppm = 100'000;
 /// A card that is opened again learns from its address when its faults count from.
 constexpr std::string_view returned = "started@";
 
+constexpr Duration usb_packet = 125us;
+/// From the end of a transfer or a period until the driver knows of it.
+constexpr Duration usb_interrupt = 20us;
+constexpr Duration period_interrupt = 2us;
+
 } // namespace
 
 Card::Card(const HandlerArgs& args)
     : context_(args.context), plays_(args.role == Role::target),
-      ppm_(args.options.number("ppm", -max_ppm, max_ppm).value_or(0)),
+      crystal_(args.options.number("ppm", -max_ppm, max_ppm).value_or(0),
+               args.options.number("wander", 0, 1000).value_or(0)),
       latency_time_(args.options.time("latency", {}, 1s).value_or(0s)),
+      hidden_(args.options.time("hidden", {}, 2s).value_or(0s)),
+      late_(args.options.time("late", {}, 10s).value_or(0s)),
       buffer_time_(args.options.time("buffer", 1ms, 10s).value_or(200ms)),
       jitter_(args.options.time("jitter", {}, 100ms).value_or(0s)),
       granule_(args.options.integer("granule", 1, 65536).value_or(1)),
+      batch_(args.options.integer("batch", 0, 65536).value_or(0)),
+      usb_packets_(args.options.integer("usb", 0, 400).value_or(0)),
       random_(std::hash<std::string>()(args.address) +
               args.options.integer("seed", 0, INT32_MAX).value_or(0)),
       faults_(args.options.text("faults").value_or(""))
@@ -33,6 +43,12 @@ Card::Card(const HandlerArgs& args)
         faults_.begin(TimePoint(first_start), context_.now());
         require_presence();
     }
+    if (const auto stamps = args.options.choice("stamps", {"none", "pointer", "link"});
+        stamps && stamps != "none")
+        stamping_ = stamps == "link" ? Stamping::link : Stamping::pointer;
+    if (batch_ != 0 && usb_packets_ != 0)
+        throw Error(ErrorCode::invalid_argument, "batch= and usb= are two kinds of card; give one");
+    granule_ = batch_ != 0 ? batch_ : granule_;
     fixed_.rate = args.options.integer("rate", 1000, max_sample_rate).value_or(0);
     fixed_.channels = args.options.integer("channels", 1, max_channels).value_or(0);
     if (const auto name = args.options.text("format"))
@@ -56,9 +72,12 @@ std::size_t Card::open(const Format& format)
     format_ = format;
     samples_ = *sample_format(format);
     latency_ = time_to_frames(latency_time_, format.rate);
-    capacity_ = std::max(time_to_frames(buffer_time_, format.rate), 4 * granule_);
+    true_latency_ = latency_ + time_to_frames(hidden_, format.rate);
+    const std::int64_t step =
+        usb_packets_ != 0 ? time_to_frames(usb_packets_ * usb_packet, format.rate) + 1 : granule_;
+    capacity_ = std::max(time_to_frames(buffer_time_, format.rate), 4 * step);
     // Frames stay in memory until they are heard, which a late pointer makes later still.
-    const std::int64_t unheard = latency_ + granule_ + time_to_frames(jitter_, format.rate);
+    const std::int64_t unheard = true_latency_ + step + time_to_frames(jitter_, format.rate);
     memory_.assign((capacity_ + unheard + 2) * frame_size(format), {});
     return capacity_;
 }
@@ -80,37 +99,56 @@ void Card::prepare()
     require_presence();
     running_ = interrupted_ = false;
     application_ = pointer_ = 0;
+    stamps_ = {};
 }
 
 void Card::start_device()
 {
     running_ = true;
-    anchor_instant_ = context_.now();
-    anchor_frame_ = 0;
-    faults_.begin(anchor_instant_, anchor_instant_);
+    const TimePoint now = context_.now();
+    crystal_.set(began_ = now + late_, 0);
+    faults_.begin(now, now);
 }
 
-double Card::pointer_at(TimePoint instant) const
+std::int64_t Card::packets_done(TimePoint instant) const
 {
-    return anchor_frame_ + to_seconds(instant - anchor_instant_) * format_.rate * (1 + ppm_ * 1e-6);
+    const Duration known = std::max(instant - usb_interrupt - began_, Duration{});
+    return known / usb_packet / usb_packets_ * usb_packets_;
 }
 
-double Card::seconds_at(double frame) const
+// As snd_usb_pcm_delay(): a millisecond for each tick of the bus's frame counter since the last
+// transfer. Transfers end between ticks, so this is too much as often as too little.
+std::int64_t Card::usb_estimate(TimePoint now) const
 {
-    return to_seconds(anchor_instant_.time_since_epoch()) +
-           (frame - anchor_frame_) / (format_.rate * (1 + ppm_ * 1e-6));
+    if (usb_packets_ == 0 || !running_ || now < began_)
+        return 0;
+    return ((now - began_) / 1ms - packets_done(now) * usb_packet / 1ms) * format_.rate / 1000;
 }
 
 void Card::move_pointer(TimePoint now)
 {
-    if (faults_.strikes(Fault::freeze, now)) {
-        anchor_frame_ = static_cast<double>(pointer_);
-        anchor_instant_ = now;
-        return;
+    if (faults_.strikes(Fault::freeze, now))
+        return crystal_.set(now, static_cast<double>(pointer_) / format_.rate);
+
+    TimePoint seen = now;
+    if (jitter_.count() != 0)
+        seen -= Duration(std::uniform_int_distribution<Duration::rep>(0, jitter_.count())(random_));
+    if (usb_packets_ != 0)
+        seen = began_ + packets_done(seen) * usb_packet;
+    else if (batch_ != 0)
+        seen -= period_interrupt;
+    const auto frame = static_cast<std::int64_t>(pointer_at(seen) + 1e-6);
+    const std::int64_t before =
+        std::exchange(pointer_, std::max(pointer_, frame - frame % granule_));
+
+    // As ALSA's core: the stamp is of whoever first saw the pointer, an interrupt or this call.
+    if (stamping_ == Stamping::link) {
+        stamps_ = {now, from_seconds(crystal_.seconds_at(now)) + 1ms};
+    } else if (stamping_ == Stamping::pointer && pointer_ != before) {
+        const TimePoint stepped(from_seconds(seconds_at(static_cast<double>(pointer_))));
+        stamps_.moved_at = batch_ != 0 ? std::min(stepped + period_interrupt, now) : now;
     }
-    const Duration stale(std::uniform_int_distribution<Duration::rep>(0, jitter_.count())(random_));
-    const auto seen = static_cast<std::int64_t>(pointer_at(now - stale));
-    pointer_ = std::max(pointer_, seen - seen % granule_);
+
     const auto limit = static_cast<double>(plays_ ? application_ : application_ + capacity_);
     if (pointer_at(now) > limit || faults_.strikes(Fault::xrun, now) ||
         faults_.strikes(Fault::suspend, now)) {
@@ -137,8 +175,9 @@ DeviceStatus Card::status()
     if (interrupted_)
         return {.interrupted = true, .instant = now};
     const std::int64_t queued = plays_ ? application_ - pointer_ : pointer_ - application_;
+    const std::int64_t estimate = plays_ ? -usb_estimate(now) : usb_estimate(now);
     return {.available = static_cast<std::size_t>(plays_ ? capacity_ - queued : queued),
-            .delay = as_reported(queued + latency_, now),
+            .delay = as_reported(std::max<std::int64_t>(queued + latency_ + estimate, 0), now),
             .instant = now};
 }
 
@@ -154,21 +193,14 @@ std::span<std::byte> Card::acquire(std::size_t frames)
     return memory(application_, frames);
 }
 
-void Card::set_ppm(double ppm)
-{
-    const TimePoint now = context_.now();
-    anchor_frame_ = pointer_at(now);
-    anchor_instant_ = now;
-    ppm_ = ppm;
-}
-
 std::string Card::handle_message(std::string_view text)
 {
     if (text == "xrun") {
         interrupted_ = interrupted_ || running_;
         running_ = false;
     } else if (text.starts_with("ppm=")) {
-        set_ppm(*Options{{"ppm", text.substr(4)}}.number("ppm", -max_ppm, max_ppm));
+        crystal_.set_ppm(context_.now(),
+                         *Options{{"ppm", text.substr(4)}}.number("ppm", -max_ppm, max_ppm));
     } else if (const auto reply = answer(text)) {
         return *reply;
     } else {

@@ -19,7 +19,7 @@ private:
     {
         if (text != "heard")
             return {};
-        const double position = pointer_at(context_.now()) - static_cast<double>(latency_);
+        const double position = pointer_at(context_.now()) - static_cast<double>(true_latency_);
         const auto frame = static_cast<std::int64_t>(std::floor(position));
         if (!running_ || frame < 0 || frame + 1 >= application_)
             return "0";
@@ -50,7 +50,7 @@ public:
         const auto memory = Card::acquire(frames);
         const std::size_t size = sample_size(samples_);
         auto rest = memory;
-        for (std::int64_t frame = application_ - latency_; !rest.empty(); ++frame) {
+        for (std::int64_t frame = application_ - true_latency_; !rest.empty(); ++frame) {
             const double cycles = frequency_ * seconds_at(static_cast<double>(frame));
             const double value =
                 0.5 * std::sin(2 * std::numbers::pi * (cycles - std::floor(cycles)));
@@ -74,6 +74,12 @@ HandlerInfo describe()
             .options =
                 {{"ppm", "how fast its crystal runs (0)"},
                  {"latency", "time between its buffer and the air, which it reports (0)"},
+                 {"hidden", "more such time, which it does not report (0)"},
+                 {"wander", "by how many ppm its crystal swings either way, every 40 s (0)"},
+                 {"late", "how long after its start it begins to move (0)"},
+                 {"batch", "frames in a period, if its position moves only once in each"},
+                 {"usb", "125 us packets in a transfer, if it is a USB card; 7 is usual"},
+                 {"stamps", "none, pointer or link: the time stamps that its driver gives (none)"},
                  {"jitter", "the most by which a position report is stale, at random (0)"},
                  {"granule", "frames by which its position moves (1)"},
                  {"buffer", "how much it buffers (200ms)"},
