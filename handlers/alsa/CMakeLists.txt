@@ -1,2 +1,2 @@
 ssm_add_handler(alsa PACKAGES alsa
-  SOURCES alsa.cpp devices.cpp errors.cpp setup.cpp transfer.cpp)
+  SOURCES alsa.cpp channel_map.cpp devices.cpp errors.cpp holder.cpp open.cpp setup.cpp transfer.cpp)

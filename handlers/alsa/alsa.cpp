@@ -2,6 +2,7 @@
 // The alsa handler: playback and capture on any ALSA PCM.
 #include "devices.h"
 #include "errors.h"
+#include "open.h"
 #include "setup.h"
 #include "transfer.h"
 
@@ -30,16 +31,6 @@ Settings read_settings(const HandlerArgs& args)
     return settings;
 }
 
-struct ClosePcm {
-    void operator()(snd_pcm_t* pcm) const noexcept
-    {
-        const Quiet quiet;
-        snd_pcm_close(pcm);
-    }
-};
-
-using Pcm = std::unique_ptr<snd_pcm_t, ClosePcm>;
-
 /// Whether the manager's time is the device's. That is the system's, unless a test gives the
 /// timebase of a simulated one in Endpoint::object.
 bool shares_time(const HandlerArgs& args)
@@ -51,54 +42,27 @@ bool shares_time(const HandlerArgs& args)
     return before <= managers && managers <= time.now();
 }
 
-Pcm open_pcm(const HandlerArgs& args)
+Pcm open_for(const HandlerArgs& args)
 {
-    const Quiet quiet;
-    const char* name = args.address.empty() ? "default" : args.address.c_str();
-    const auto direction =
-        args.role == Role::target ? SND_PCM_STREAM_PLAYBACK : SND_PCM_STREAM_CAPTURE;
-    snd_pcm_t* pcm = nullptr;
-    if (const int result = snd_pcm_open(&pcm, name, direction, SND_PCM_NONBLOCK); result < 0)
-        throw open_error(result, direction);
-    Pcm opened(pcm);
-    const snd_pcm_type_t type = snd_pcm_type(pcm);
+    Pcm pcm = open_pcm(args.address, args.role == Role::target ? SND_PCM_STREAM_PLAYBACK
+                                                               : SND_PCM_STREAM_CAPTURE);
+    const snd_pcm_type_t type = snd_pcm_type(pcm.get());
     if (type != SND_PCM_TYPE_NULL && type != SND_PCM_TYPE_FILE && !shares_time(args)) {
         throw Error(ErrorCode::unsupported,
                     "a sound card cannot run on manual time; use sim: or the system's clock");
     }
-    return opened;
+    return pcm;
 }
 
-/// `hw:1,0` as `hw:Scarlett,0`; empty if `address` does not give its card by number.
-std::string by_card_id(snd_pcm_t* pcm, const std::string& address)
+Duration to_duration(const snd_htimestamp_t& stamp) noexcept
 {
-    const Quiet quiet;
-    snd_pcm_info_t* info = nullptr;
-    snd_pcm_info_alloca(&info);
-    const int card = snd_pcm_info(pcm, info) < 0 ? -1 : snd_pcm_info_get_card(info);
-    const std::string number = std::to_string(card);
-    const std::size_t colon = address.find(':');
-    if (card < 0 || colon == std::string::npos)
-        return {};
-    const std::size_t first = colon + (address.compare(colon, 6, ":CARD=") == 0 ? 6 : 1);
-    snd_ctl_t* control = nullptr;
-    if (address.substr(first, address.find(',', first) - first) != number ||
-        snd_ctl_open(&control, ("hw:" + number).c_str(), 0) < 0)
-        return {};
-
-    snd_ctl_card_info_t* about = nullptr;
-    snd_ctl_card_info_alloca(&about);
-    const bool known = snd_ctl_card_info(control, about) == 0;
-    snd_ctl_close(control);
-    return known
-               ? std::string(address).replace(first, number.size(), snd_ctl_card_info_get_id(about))
-               : std::string();
+    return std::chrono::seconds(stamp.tv_sec) + std::chrono::nanoseconds(stamp.tv_nsec);
 }
 
 class Device final : public AudioDevice {
 public:
     explicit Device(const HandlerArgs& args)
-        : context_(args.context), settings_(read_settings(args)), pcm_(open_pcm(args)),
+        : context_(args.context), settings_(read_settings(args)), pcm_(open_for(args)),
           playback_(args.role == Role::target),
           lasting_address_(by_card_id(pcm_.get(), args.address))
     {
@@ -121,6 +85,7 @@ public:
         transfer_ = make_transfer(pcm_.get(), layout);
         frame_size_ = frame_size(format);
         buffer_frames_ = layout.frames;
+        stamping_ = layout.stamping;
         phase_ = Phase::prepared;
         return buffer_frames_;
     }
@@ -153,25 +118,35 @@ public:
     DeviceStatus status() override
     {
         const Quiet quiet;
-        // Bringing the pointer up to date may be slow. Doing it first leaves little to happen
-        // between the reading of the delay and its time stamp.
-        const snd_pcm_sframes_t available = snd_pcm_avail(pcm_.get());
-        snd_pcm_sframes_t delay = 0;
-        const int delay_result = snd_pcm_delay(pcm_.get(), &delay);
-        const TimePoint instant = context_.now();
+        snd_pcm_status_t* status = nullptr;
+        snd_pcm_status_alloca(&status);
+        snd_pcm_audio_tstamp_config_t wanted{};
+        wanted.type_requested = stamping_ == Stamping::link ? SND_PCM_AUDIO_TSTAMP_TYPE_LINK
+                                                            : SND_PCM_AUDIO_TSTAMP_TYPE_DEFAULT;
+        snd_pcm_status_set_audio_htstamp_config(status, &wanted);
+        const int result = snd_pcm_status(pcm_.get(), status);
+        TimePoint instant = context_.now();
 
+        stamps_ = {};
         if (!healthy())
             phase_ = Phase::halted;
-        if (phase_ == Phase::halted || !succeeded(available, "read the device's position"))
+        if (phase_ == Phase::halted || !succeeded(result, "read the device's position"))
             return {.interrupted = true, .instant = instant};
-        const auto frames = std::min<std::size_t>(available, buffer_frames_);
-        // Some sound servers know no delay until they run.
-        if (delay_result < 0 && phase_ == Phase::prepared)
-            delay = static_cast<snd_pcm_sframes_t>(playback_ ? buffer_frames_ - frames : frames);
-        else if (!succeeded(delay_result, "read the device's delay"))
-            return {.interrupted = true, .instant = instant};
+        const auto frames = std::min<std::size_t>(snd_pcm_status_get_avail(status), buffer_frames_);
+        snd_pcm_sframes_t delay = snd_pcm_status_get_delay(status);
+        if (phase_ == Phase::prepared) {
+            // The kernel gives no delay until it runs.
+            delay = std::max(delay, static_cast<snd_pcm_sframes_t>(
+                                        playback_ ? buffer_frames_ - frames : frames));
+        } else if (stamping_ != Stamping::none) {
+            read_stamps(status);
+            // A link time is paired with the kernel's stamp.
+            instant = stamps_.link_time ? *stamps_.moved_at : instant;
+        }
         return {.available = frames, .delay = delay, .instant = instant};
     }
+
+    [[nodiscard]] DeviceStamps stamps() const override { return stamps_; }
 
     std::span<std::byte> acquire(std::size_t frames) override
     {
@@ -200,6 +175,22 @@ public:
 
 private:
     enum class Phase { halted, prepared, running };
+
+    // The kernel renews its stamp only when the position has changed (update_audio_tstamp()), so it
+    // is that of the period's interrupt if nothing has moved since.
+    void read_stamps(snd_pcm_status_t* status)
+    {
+        snd_htimestamp_t stamp{};
+        snd_pcm_status_get_htstamp(status, &stamp);
+        stamps_.moved_at = TimePoint(to_duration(stamp));
+
+        snd_pcm_audio_tstamp_report_t report{};
+        snd_pcm_status_get_audio_htstamp_report(status, &report);
+        if (report.valid != 0 && report.actual_type == SND_PCM_AUDIO_TSTAMP_TYPE_LINK) {
+            snd_pcm_status_get_audio_htstamp(status, &stamp);
+            stamps_.link_time = to_duration(stamp);
+        }
+    }
 
     /// Halts at an xrun or a suspend, and throws at any other failure.
     bool succeeded(long result, std::string_view action)
@@ -231,6 +222,8 @@ private:
     std::size_t frame_size_ = 0;
     std::size_t buffer_frames_ = 0;
     Phase phase_ = Phase::halted;
+    Stamping stamping_ = Stamping::none;
+    DeviceStamps stamps_;
 };
 
 HandlerInfo describe()

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "errors.h"
 
+#include "holder.h"
+
 #include <fmt/format.h>
 
 #include <array>
@@ -34,6 +36,21 @@ bool all_cards_are_forbidden()
     return forbidden;
 }
 
+std::string busy_message(std::string_view address, snd_pcm_stream_t direction)
+{
+    std::string who;
+    bool is_server = false;
+    for (const Holder& holder : find_holders(address, direction)) {
+        who += fmt::format("{}{} (process {})", who.empty() ? "" : " and ", holder.program,
+                           holder.pid);
+        is_server = is_server || holder.program == "pipewire" || holder.program == "pulseaudio";
+    }
+    return fmt::format("the device is busy; stop {}, {}or choose another from `ssmctl devices`",
+                       who.empty() ? "the program or sound server that has it"
+                                   : who + ", which has it",
+                       is_server ? "go through that with alsa:default, " : "");
+}
+
 } // namespace
 
 Quiet::Quiet() noexcept : previous_(snd_lib_error_set_local(keep_first_message))
@@ -52,7 +69,7 @@ std::string_view Quiet::first_message() noexcept
     return text.substr(0, text.find('\n'));
 }
 
-Error open_error(int result, snd_pcm_stream_t direction)
+Error open_error(int result, std::string_view address, snd_pcm_stream_t direction)
 {
     const std::string_view said = Quiet::first_message();
     const std::string detail = said.empty() ? "" : fmt::format(" (ALSA: {})", said);
@@ -62,8 +79,7 @@ Error open_error(int result, snd_pcm_stream_t direction)
     switch (-result) {
     case EBUSY:
     case EAGAIN:
-        return {ErrorCode::busy, "the device is busy; stop the program or sound server that has "
-                                 "it, or choose another from `ssmctl devices`"};
+        return {ErrorCode::busy, busy_message(address, direction)};
     case EACCES:
     case EPERM:
         return {ErrorCode::permission,

@@ -27,7 +27,7 @@ private:
 };
 
 /// Explains the `result` of a failed snd_pcm_open().
-Error open_error(int result, snd_pcm_stream_t direction);
+Error open_error(int result, std::string_view address, snd_pcm_stream_t direction);
 
 /// Throws "cannot `action`" if `result` is negative.
 void check(long result, std::string_view action);

@@ -1,14 +1,17 @@
 // SPDX-License-Identifier: MIT
 #include "setup.h"
 
+#include "channel_map.h"
 #include "common/sample_bits.h"
 #include "errors.h"
+#include "open.h"
 
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cmath>
 #include <memory>
 #include <vector>
 
@@ -130,6 +133,18 @@ public:
         }
     }
 
+    /// The fewest that have a loudspeaker for each of `layout`; else as many as that has.
+    [[nodiscard]] unsigned channels_for(const ChannelLayout& layout, const ChannelMaps& maps) const
+    {
+        const auto count = static_cast<unsigned>(layout.size());
+        for (unsigned channels = count; channels <= 8; ++channels) {
+            if (snd_pcm_hw_params_test_channels(pcm_, get(), channels) == 0 &&
+                count_missing(layout, maps.best(channels, layout)) == 0)
+                return channels;
+        }
+        return count;
+    }
+
     /// The fewest that drop none, else the most.
     unsigned choose_channels(unsigned wanted)
     {
@@ -147,6 +162,22 @@ public:
     {
         check(snd_pcm_hw_params_set_rate_near(pcm_, get(), &rate, nullptr), "choose a rate");
         return rate;
+    }
+
+    /// What it really runs at, once `rate` has been chosen. A card that divides a fixed clock takes
+    /// any rate, and gives the nearest that it has.
+    [[nodiscard]] unsigned true_rate(unsigned rate) const
+    {
+        // So small an error is not heard, and as drift it leaves a master bit-exact.
+        constexpr double harmless = 500e-6;
+        unsigned numerator = 0;
+        unsigned denominator = 0;
+        if (snd_pcm_hw_params_get_rate_numden(get(), &numerator, &denominator) < 0 ||
+            numerator < denominator || denominator == 0 ||
+            std::abs(static_cast<double>(numerator) / denominator / rate - 1) < harmless)
+            return rate;
+        // Rounded down, because such a driver finds its divisor by a division that does so too.
+        return numerator / denominator;
     }
 
     [[nodiscard]] std::vector<Encoding> offered_encodings() const
@@ -199,6 +230,21 @@ void set_thresholds(snd_pcm_t* pcm, snd_pcm_uframes_t buffer)
     check(snd_pcm_sw_params(pcm, params), action);
 }
 
+Stamping enable_stamps(snd_pcm_t* pcm, const Space& space)
+{
+    snd_pcm_sw_params_t* params = nullptr;
+    snd_pcm_sw_params_alloca(&params);
+    if (card_of(pcm) < 0 || snd_pcm_sw_params_current(pcm, params) < 0 ||
+        snd_pcm_sw_params_set_tstamp_mode(pcm, params, SND_PCM_TSTAMP_ENABLE) < 0 ||
+        snd_pcm_sw_params_set_tstamp_type(pcm, params, SND_PCM_TSTAMP_TYPE_MONOTONIC) < 0 ||
+        snd_pcm_sw_params(pcm, params) < 0)
+        return Stamping::none;
+    return snd_pcm_hw_params_supports_audio_ts_type(space.get(), SND_PCM_AUDIO_TSTAMP_TYPE_LINK) !=
+                   0
+               ? Stamping::link
+               : Stamping::pointer;
+}
+
 } // namespace
 
 Format nearest_format(snd_pcm_t* pcm, const Settings& settings, const Format& wanted)
@@ -211,11 +257,16 @@ Format nearest_format(snd_pcm_t* pcm, const Settings& settings, const Format& wa
         space.require_channels(*settings.channels);
     if (settings.rate)
         space.require_rate(*settings.rate);
+    const ChannelMaps maps(pcm);
     const auto channels =
-        space.choose_channels(wanted.channels != 0 ? wanted.channels : default_channels);
-    const auto rate = space.choose_rate(wanted.rate != 0 ? wanted.rate : default_rate);
+        space.choose_channels(wanted.layout.size() > 2 ? space.channels_for(wanted.layout, maps)
+                              : wanted.channels != 0   ? wanted.channels
+                                                       : default_channels);
+    const auto rate =
+        space.true_rate(space.choose_rate(wanted.rate != 0 ? wanted.rate : default_rate));
 
     Format format = pcm_format(nearest_encoding(space.offered_encodings(), wanted), rate, channels);
+    format.layout = maps.best(channels, wanted.layout);
     if (format.encoding == wanted.encoding && rate == wanted.rate && channels == wanted.channels)
         format.precision = wanted.precision;
     return format;
@@ -245,6 +296,9 @@ Layout set_up(snd_pcm_t* pcm, const Settings& settings, const Format& format)
         check(snd_pcm_hw_params_get_buffer_size(space.get(), &layout.frames),
               "read the buffer size");
         set_thresholds(pcm, layout.frames);
+        layout.stamping = enable_stamps(pcm, space);
+        if (!format.layout.empty())
+            set_channel_map(pcm, format.layout);
         return layout;
     }
     check(result, "set the device to " + to_string(format));

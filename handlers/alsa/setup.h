@@ -20,12 +20,16 @@ struct Settings {
     std::optional<std::uint32_t> channels{};
 };
 
+/// The time stamps that a PCM gives. A plugin's are only the time of the call, and of no use.
+enum class Stamping { none, pointer, link };
+
 /// How the device's buffer was set up.
 struct Layout {
     snd_pcm_access_t access;
     snd_pcm_format_t samples;
     unsigned channels;
     snd_pcm_uframes_t frames;
+    Stamping stamping = Stamping::none;
 };
 
 /// The format nearest to `wanted` that `pcm` runs at. Throws unsupported if it cannot meet

@@ -132,14 +132,24 @@ TEST_P(AlsaDevice, TheDelayIncludesTheLatencyBeforeAndAfterTheStart)
     EXPECT_EQ(device->status().delay, INT32_MAX);
 }
 
-TEST_P(AlsaDevice, AnUnknownDelayIsAnErrorOnlyOnceItRuns)
+TEST_P(AlsaDevice, AnUnknownDelayIsWhatIsBuffered)
 {
     open(Role::target);
     card.delay_errno = EIO;
     fill();
     EXPECT_EQ(device->status().delay, buffer);
     device->start_device();
-    expect_error(ErrorCode::io, {"delay"}, [&] { return device->status(); });
+    context.time->advance(5ms);
+    EXPECT_EQ(device->status().delay, 720);
+}
+
+TEST_P(AlsaDevice, APluginHasNoStamps)
+{
+    open(Role::target);
+    start_playing();
+    context.time->advance(5ms);
+    EXPECT_EQ(device->status().available, 240U);
+    EXPECT_THAT(device->stamps(), testing::FieldsAre(std::nullopt, std::nullopt));
 }
 
 TEST_P(AlsaDevice, RecoversFromAnUnderrun)

@@ -9,6 +9,16 @@ using AlsaProbe = AlsaTest;
 
 const Format stereo = pcm_format(s16, 48000, 2);
 
+Format in_usual_order(SampleFormat samples, std::uint32_t rate, std::uint32_t channels)
+{
+    using enum ChannelPosition;
+    Format format = pcm_format(samples, rate, channels);
+    format.layout = {front_left,   front_right,   back_left, back_right,
+                     front_center, low_frequency, side_left, side_right};
+    format.layout.resize(channels);
+    return format;
+}
+
 TEST_F(AlsaProbe, ChoosesTheExactThenTheNarrowestLosslessThenTheWidestSamples)
 {
     TestCard& card = cards.add("a");
@@ -42,8 +52,8 @@ TEST_F(AlsaProbe, ChoosesTheNearestRateAndDropsNoChannel)
     const auto device = playback("a");
     EXPECT_EQ(device->accept({}), pcm_format(s32, 48000, 2));
     EXPECT_EQ(device->accept(pcm_format(s16, 96000, 1)), pcm_format(s16, 96000, 1));
-    EXPECT_EQ(device->accept(pcm_format(s16, 44100, 3)), pcm_format(s16, 48000, 8));
-    EXPECT_EQ(device->accept(pcm_format(s16, 8000, 12)), pcm_format(s16, 32000, 8));
+    EXPECT_EQ(device->accept(pcm_format(s16, 44100, 3)), in_usual_order(s16, 48000, 8));
+    EXPECT_EQ(device->accept(pcm_format(s16, 8000, 12)), in_usual_order(s16, 32000, 8));
 }
 
 TEST_F(AlsaProbe, SeesTheCardsOwnRateThroughPlug)
@@ -61,7 +71,7 @@ TEST_F(AlsaProbe, OptionsForceTheSetting)
     cards.add("a", {.rates = {44100, 48000}, .channels = {2, 4}});
     EXPECT_EQ(
         playback("a", {{"rate", "44100"}, {"channels", "4"}, {"format", "S32"}})->accept(stereo),
-        pcm_format(s32, 44100, 4));
+        in_usual_order(s32, 44100, 4));
 
     const auto refused = [&](const char* key, const char* value, const char* offer) {
         expect_error(ErrorCode::unsupported, {std::string(key) + "=" + value, offer}, [&] {

@@ -4,6 +4,7 @@
 #include <alsa/pcm_external.h>
 #include <fmt/format.h>
 
+#include <array>
 #include <cstring>
 #include <fstream>
 #include <utility>
@@ -125,6 +126,29 @@ snd_pcm_ioplug_callback_t make_callbacks()
         const Dma& dma = dma_of(io);
         *delay = dma.queued() + dma.card.latency + dma.card.delay_error;
         return -dma.card.delay_errno;
+    };
+    on.query_chmaps = [](snd_pcm_ioplug_t* io) {
+        const auto& names = dma_of(io).card.channel_maps;
+        auto** maps = static_cast<snd_pcm_chmap_query_t**>(calloc(names.size() + 1, sizeof(void*)));
+        for (std::size_t i = 0; i < names.size(); ++i) {
+            snd_pcm_chmap_t* const map = snd_pcm_chmap_parse_string(names[i].c_str());
+            const std::size_t size = (map->channels + 1) * sizeof(unsigned);
+            maps[i] = static_cast<snd_pcm_chmap_query_t*>(calloc(1, sizeof(**maps) + size));
+            maps[i]->type = SND_CHMAP_TYPE_VAR;
+            std::memcpy(static_cast<void*>(&maps[i]->map), map, size);
+            free(map);
+        }
+        return maps;
+    };
+    on.get_chmap = [](snd_pcm_ioplug_t* io) {
+        const std::string& name = dma_of(io).card.channel_map;
+        return name.empty() ? nullptr : snd_pcm_chmap_parse_string(name.c_str());
+    };
+    on.set_chmap = [](snd_pcm_ioplug_t* io, const snd_pcm_chmap_t* map) {
+        std::array<char, 200> name{};
+        snd_pcm_chmap_print(map, name.size(), name.data());
+        dma_of(io).card.channel_map = name.data();
+        return 0;
     };
     on.close = [](snd_pcm_ioplug_t* io) {
         delete &dma_of(io);

@@ -21,6 +21,8 @@ struct TestCard {
     std::vector<unsigned> formats{SND_PCM_FORMAT_S16, SND_PCM_FORMAT_S32};
     std::vector<unsigned> rates{48000};
     std::vector<unsigned> channels{2};
+    /// As snd_pcm_chmap_parse_string() takes them.
+    std::vector<std::string> channel_maps{};
     unsigned most_periods = 1024;
     unsigned most_bytes = 1 << 22;
     double ppm = 0;
@@ -41,6 +43,7 @@ struct TestCard {
     bool non_blocking = false;
     snd_pcm_access_t access{};
     std::size_t period = 0;
+    std::string channel_map{};
     std::vector<TimePoint> starts{};
 };
 
