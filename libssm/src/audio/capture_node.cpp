@@ -30,7 +30,13 @@ void CaptureNode::reset(Duration position)
 
 Duration CaptureNode::lead_time() const
 {
-    return sync_.follows() ? starting_time : Duration{};
+    return sync_.follows() && !device_.runs() ? starting_time : Duration{};
+}
+
+void CaptureNode::warm_up()
+{
+    if (mode_ == Mode::filling)
+        device_.warm_up();
 }
 
 void CaptureNode::release(const Reading& plan)
@@ -41,18 +47,28 @@ void CaptureNode::release(const Reading& plan)
         realigner_.reset();
     else if (!realigner_)
         realigner_.emplace(setup_);
-    opening_ = plan.time;
+    resumes_ = realigner_ ? plan.time : next_time() + setup_.time(silence_);
+    phase_ = Phase::unplaced;
+    cause_ = Cause::release;
+    next_visit_ = now();
     SourceNode::release(plan);
 }
 
 void CaptureNode::pause(TimePoint now)
 {
-    // The master may be further on, and a slave has to have all up to there.
-    if (realigner_ && device_.runs()) {
+    // What the device holds belongs before the pause. A slave's ring takes it, because the master
+    // may be further on, and the slave has to have all up to there.
+    if (device_.runs() && mode_ == Mode::running && (realigner_ || !is_played())) {
         stage().call([&] {
-            available_ = device_.look(read_).value_or(DeviceLink::Sight{}).available;
-            absorb();
+            if (phase_ == Phase::unplaced)
+                place();
+            available_ = device_.status(read_).value_or(DeviceLink::Status{}).available;
+            early_ -= read(early_, [](auto...) {});
+            if (realigner_)
+                absorb();
         });
+        while (!realigner_ && holds_data() && pull()) {
+        }
     }
     stop_device();
     silence_ = 0;
@@ -70,13 +86,13 @@ bool CaptureNode::holds_data() const noexcept
 {
     if (!realigner_)
         return available_ + silence_ > 0;
-    return placed_ &&
+    return phase_ == Phase::flowing &&
            (realigner_->at_hand(flushing()) > 0 || (available_ > 0 && realigner_->room(read_) > 0));
 }
 
 void CaptureNode::step()
 {
-    if (mode_ == Mode::running) {
+    if (mode_ == Mode::running || device_.runs_early()) {
         sync_.answer_pulse();
         if (!device_.runs() && !flushing())
             start_device(false);
@@ -92,34 +108,48 @@ void CaptureNode::step()
 
 void CaptureNode::start_device(bool after_fault)
 {
-    // Its return loses only what the stand-in had not yet made up, which is no new overrun.
-    const bool stood_in = device_.stands_in();
-    const Duration captured =
-        realigner_ ? origin_ + setup_.time(read_) : next_time() + setup_.time(silence_);
     device_.prepare(after_fault);
     device_.start();
-    device_.restart_clock();
     read_ = available_ = 0;
-    last_visit_ = placed_ = false;
+    last_visit_ = false;
+    phase_ = Phase::unplaced;
     next_visit_ = now();
+}
 
-    const Duration begins = sync_.timeline().at(clock_.instant_of(0));
-    const Duration resumes = realigner_ && !after_fault ? opening_ : captured;
-    const std::int64_t missed = setup_.frames(begins - resumes);
-    const std::int64_t lost = after_fault ? std::max<std::int64_t>(missed, 0) : 0;
+void CaptureNode::recover()
+{
+    if (phase_ != Phase::unplaced) {
+        resumes_ = realigner_ ? origin_ + setup_.time(read_) : next_time() + setup_.time(silence_);
+        // Its return loses only what the stand-in had not yet made up, which is no new overrun.
+        cause_ = device_.stands_in() ? Cause::stand_in : Cause::fault;
+    } else if (cause_ == Cause::release) {
+        cause_ = Cause::fault;
+    }
+    start_device(true);
+}
+
+void CaptureNode::place()
+{
+    const Duration begins = sync_.timeline().at(clock_.instant_of(read_));
+    const std::int64_t missed = setup_.frames(begins - resumes_);
+    // A slave that starts late has a hole, while a master's time starts when it does.
+    const std::int64_t lost = cause_ != Cause::release ? std::max<std::int64_t>(missed, 0) : 0;
     early_ = std::max<std::int64_t>(-missed, 0);
     if (realigner_) {
-        origin_ = begins;
-        realigner_->restart(setup_.frames(begins - next_time()),
-                            setup_.frames(std::max(begins, resumes) - next_time()));
+        origin_ = begins - setup_.time(read_);
+        realigner_->restart(setup_.frames(begins - next_time()) - read_,
+                            setup_.frames(std::max(begins, resumes_) - next_time()));
     } else {
         silence_ += lost;
-        origin_ = resumes + setup_.time(lost - early_);
+        origin_ = resumes_ + setup_.time(lost - early_ - read_);
     }
-    if (after_fault && stood_in)
-        stood_in_.add(setup_.time(lost));
-    else if (after_fault || (device_.stands_in() && stood_in_.get().count() == 0))
-        report_xrun(setup_.time(lost));
+    phase_ = realigner_ ? Phase::holding : Phase::flowing;
+
+    const Duration missing = std::min(setup_.time(lost), std::max(end() - resumes_, Duration{}));
+    if (cause_ == Cause::stand_in)
+        stood_in_.add(missing);
+    else if (cause_ == Cause::fault || (device_.stands_in() && stood_in_.get().count() == 0))
+        report_xrun(missing);
 }
 
 void CaptureNode::stop_device() noexcept
@@ -147,47 +177,76 @@ std::int64_t CaptureNode::read(std::int64_t frames, Take take)
     }
     read_ += done;
     available_ -= done;
-    if (device_.stands_in())
-        stood_in_.add(setup_.time(done));
+    // Only what lies within the take is missed.
+    if (device_.stands_in() && phase_ != Phase::unplaced) {
+        const Duration to = std::min(origin_ + setup_.time(read_), end());
+        const Duration from = std::max(origin_ + setup_.time(read_ - done), resumes_);
+        stood_in_.add(std::max(to - from, Duration{}));
+    }
     return done;
 }
 
 void CaptureNode::visit()
 {
-    const auto sight = device_.look(read_);
-    if (!sight)
-        return start_device(true);
-    available_ = sight->available;
-    next_visit_ = clock_.next_visit(sight->instant, sync_.leads() || sync_.follows());
+    const auto status = device_.status(read_);
+    if (!status)
+        return recover();
+    // An overrun loses what has not been read, and what is played cannot wait at all.
+    const std::int64_t room = setup_.capacity - status->available;
+    Duration longest = setup_.time(setup_.segment) * (is_played() ? 1 : 2);
+    if (sync_.leads())
+        longest = std::min(longest, sync_.granularity());
+    next_visit_ = device_.next_visit(status->instant, room, longest);
+    if (device_.is_polling(room) && !flushing())
+        return;
+
+    if (phase_ == Phase::unplaced) {
+        const bool grouped = sync_.leads() || sync_.follows();
+        const bool is_known = grouped && !realigner_ && cause_ != Cause::release
+                                  ? clock_.is_locked()
+                                  : clock_.has_moved();
+        if (mode_ == Mode::running && (is_known || flushing() || room < setup_.capacity / 2))
+            place();
+        else if (mode_ == Mode::running)
+            return;
+    }
+    available_ = status->available;
+    if (phase_ == Phase::unplaced) {
+        read(available_, [](auto...) {});
+        return;
+    }
     early_ -= read(early_, [](auto...) {});
 
-    const FramePosition position = clock_.position_at(sight->instant);
-    if (!realigner_) {
-        sync_.publish(
-            {origin_ + position.time(setup_.format.rate), sight->instant, clock_.speed()});
-        drift_.set(clock_.speed() - 1);
-        return;
-    }
+    const double master_rate = realigner_ ? sync_.timeline().rate : 1;
+    if (clock_.is_locked() && !device_.stands_in())
+        drift_.set(clock_.speed() / master_rate - 1);
+    if (realigner_)
+        return follow_master(status->instant);
+    const Duration time = origin_ + clock_.position_at(status->instant).time(setup_.format.rate);
+    sync_.publish({time, status->instant, clock_.speed()});
+}
+
+void CaptureNode::follow_master(TimePoint instant)
+{
     absorb();
     const Reading timeline = sync_.timeline();
-    drift_.set(clock_.speed() / timeline.rate - 1);
-    // After a long stall the ring has no room, and the card would overrun again before it is
-    // placed.
+    // After a long stall the ring has no room, and the card would overrun again while it is held.
     const bool cannot_hold = flushing() || realigner_->room(read_) == 0;
-    if (!placed_ && (cannot_hold || clock_.age(sight->instant) >= holding_time)) {
+    if (phase_ == Phase::holding && (cannot_hold || clock_.age(instant) >= holding_time)) {
         realigner_->jump_to(clock_.position_at(timeline.when(next_time())),
                             clock_.speed() / timeline.rate);
-        placed_ = true;
+        phase_ = Phase::flowing;
     }
-    if (!placed_)
+    if (phase_ != Phase::flowing)
         return;
+    const FramePosition position = clock_.position_at(instant);
     const double ahead = realigner_->distance_to(position) / realigner_->ratio();
     const Duration time = next_time() + from_seconds(ahead / setup_.format.rate);
     origin_ = time - setup_.time(position.frame);
-    sync_.publish({time, sight->instant, clock_.speed() / realigner_->ratio()});
+    sync_.publish({time, instant, clock_.speed() / realigner_->ratio()});
     // Its last buffer is cut short, which is no skew.
-    if (!device_.stands_in() && next_time() < end())
-        sync_.measure(time, sight->instant);
+    if (clock_.is_locked() && !device_.stands_in() && next_time() < end())
+        sync_.measure(time, instant);
 }
 
 void CaptureNode::absorb()
@@ -217,7 +276,7 @@ std::int64_t CaptureNode::realign(std::span<std::byte> output)
 {
     const auto room = static_cast<std::int64_t>(output.size() / frame_size_);
     std::int64_t done = 0;
-    while (placed_) {
+    while (phase_ == Phase::flowing) {
         absorb();
         const auto next = [&] {
             return std::min({room - done, setup_.segment, realigner_->at_hand(flushing())});
@@ -227,7 +286,8 @@ std::int64_t CaptureNode::realign(std::span<std::byte> output)
         const std::int64_t frames = next();
         if (frames == 0)
             break;
-        realigner_->read(output.subspan(done * frame_size_, frames * frame_size_));
+        device_.count_clipped(
+            realigner_->read(output.subspan(done * frame_size_, frames * frame_size_)));
         done += frames;
     }
     return done;

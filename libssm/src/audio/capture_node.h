@@ -17,14 +17,24 @@ public:
     void reset(Duration position) override;
     void prepare() override { device_.prepare(false); }
     [[nodiscard]] Duration lead_time() const override;
+    void warm_up() override;
+    [[nodiscard]] bool is_warming() const noexcept override { return device_.is_warming(); }
     void release(const Reading& plan) override;
     void pause(TimePoint now) override;
     void flush() override { begin_flush(); }
     void add_to(Statistics& statistics) const override;
+    [[nodiscard]] Duration uncertainty() const noexcept override { return device_.uncertainty(); }
     [[nodiscard]] bool is_lost() const noexcept override { return device_.is_lost(); }
-    bool reconnect() override { return device_.reconnect(); }
+    Reconnection reconnect() override { return device_.reconnect(); }
 
 private:
+    /// Of each run of the device.
+    enum class Phase {
+        unplaced, ///< Its frames have no place in the stream yet, and are left in the device.
+        holding,  ///< A slave keeps its first frames back while it learns its clock.
+        flowing,
+    };
+
     void step() override;
     FillResult fill(WritableBuffer& buffer) override;
     [[nodiscard]] bool holds_data() const noexcept override;
@@ -33,6 +43,10 @@ private:
     void start_device(bool after_fault);
     void stop_device() noexcept;
     void visit();
+    void recover();
+    /// Gives the device's frames their place in the stream, and counts what was lost before them.
+    void place();
+    void follow_master(TimePoint instant);
     /// Gives `take` up to `frames` of the device's frames, piece by piece. Returns how many.
     template <typename Take>
     std::int64_t read(std::int64_t frames, Take take);
@@ -48,7 +62,10 @@ private:
     std::size_t frame_size_;
     bool last_visit_ = false;
     TimePoint next_visit_{};
-    Duration opening_{};
+    Phase phase_ = Phase::unplaced;
+    /// Where the stream goes on, and why the device was started.
+    Duration resumes_{};
+    enum class Cause { release, fault, stand_in } cause_ = Cause::release;
 
     std::int64_t read_ = 0;
     std::int64_t available_ = 0;
@@ -59,7 +76,6 @@ private:
     std::int64_t silence_ = 0;
 
     std::optional<Realigner> realigner_;
-    bool placed_ = false;
 
     Published<Duration> stood_in_;
     Published<std::uint64_t> resyncs_;

@@ -1,70 +1,124 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "audio/device_setup.h"
 #include "audio/frame_position.h"
+#include "audio/lead_filter.h"
+#include "audio/step_finder.h"
 #include "sync/clock_estimator.h"
-
-#include <ssm/audio_device.h>
 
 namespace ssm {
 
-/// What the manager learnt when it opened an AudioDevice.
-struct DeviceSetup {
-    Format format;
-    std::int64_t capacity = 0; ///< Frames that the device buffers.
-    std::int64_t segment = 0;  ///< Frames between two visits.
-    std::int64_t latency = 0;  ///< Frames between its buffer and the air.
-
-    /// Opens `device` at `format`. Throws unsupported if its answers make no sense.
-    static DeviceSetup open(AudioDevice& device, const Format& format);
-
-    [[nodiscard]] Duration time(std::int64_t frames) const noexcept
-    {
-        return frames_to_time(frames, format.rate);
-    }
-    [[nodiscard]] std::int64_t frames(Duration time) const noexcept
-    {
-        return time_to_frames(time, format.rate);
-    }
-    /// Whether a device of this size could really have this delay.
-    [[nodiscard]] bool believes(std::int64_t delay) const noexcept
-    {
-        return delay >= 0 && delay <= capacity + 2 * std::int64_t{format.rate};
-    }
-};
-
-/// A running device's frames against the timebase, to a fraction of a frame, and when to look at it
+/// A running device's frames against the timebase, to a fraction of a frame, and when to read it
 /// next. Frames count from the device's start, at the speaker or the microphone.
+///
+/// A pointer moves in steps, and is true only at the instant of one. So the clock is fitted to
+/// those instants, which the driver stamps or a StepFinder finds. The latency beyond the pointer is
+/// read at them too, and kept apart. A sound server's pointer says little, but it works out its
+/// delay for each instant; then that is the clock.
 class DeviceClock {
 public:
-    explicit DeviceClock(const DeviceSetup& setup) noexcept;
+    /// One DeviceStatus, in frames since the start.
+    struct Report {
+        TimePoint began; ///< When the call was made,
+        TimePoint ended; ///< and when it had read the device.
+        std::int64_t pointer;
+        /// The frame at the speaker or the microphone, if the device's word can be believed.
+        std::optional<std::int64_t> position;
+        std::optional<TimePoint> moved_at{};
+        std::optional<Duration> link_time{};
+    };
 
-    /// The device starts, and should be at `frame` now.
-    void restart(TimePoint now, std::int64_t frame) noexcept;
-    void observe(TimePoint instant, std::int64_t frame) noexcept;
-    [[nodiscard]] std::uint64_t set_aside() const noexcept { return estimator_.set_aside(); }
+    /// `lead` is by how many frames the pointer is thought to be ahead of the position.
+    DeviceClock(std::uint32_t rate, std::int64_t lead) noexcept;
+
+    /// The device starts. Its rate is remembered.
+    void restart(TimePoint now) noexcept;
+    /// It is taken to run on from its start at the rate that it had, with no reports.
+    void free_run() noexcept { phase_ = Phase::free_running; }
+    void observe(const Report& report) noexcept;
+    /// Learns nothing from a report but that it was made.
+    void skip(const Report& report) noexcept;
+
+    /// Until it has moved, it stands at its start.
+    [[nodiscard]] bool has_moved() const noexcept { return phase_ != Phase::starting; }
+    /// Whether it is known well enough for sound to be placed by it.
+    [[nodiscard]] bool is_locked() const noexcept { return phase_ >= Phase::locked; }
+    /// The time since it first moved.
+    [[nodiscard]] Duration age(TimePoint now) const noexcept { return now - began_; }
 
     [[nodiscard]] TimePoint instant_of(std::int64_t frame) const noexcept
     {
-        return estimator_.reading().when(frames_to_time(frame, rate_));
+        return estimator_.reading().when(time_of(frame) + latency_.value());
     }
     [[nodiscard]] FramePosition position_at(TimePoint instant) const noexcept
     {
-        return FramePosition::at(estimator_.reading().at(instant), rate_);
+        return FramePosition::at(estimator_.reading().at(instant) - latency_.value(), rate_);
     }
     /// True rate over nominal rate.
     [[nodiscard]] double speed() const noexcept { return estimator_.reading().rate; }
-    [[nodiscard]] Duration age(TimePoint now) const noexcept { return now - started_; }
+    /// The size of the pointer's steps, as far as it is known.
+    [[nodiscard]] Duration step() const noexcept { return finder_.step(); }
+    /// How far the fit may be from what the device reports; zero until it is locked.
+    [[nodiscard]] Duration error() const noexcept
+    {
+        return phase_ == Phase::locked ? 3 * estimator_.error() : Duration{};
+    }
+    /// How far from the truth it may be, apart from latency that the device does not report.
+    [[nodiscard]] Duration uncertainty() const noexcept;
 
-    /// If `keen`, a young device is looked at more often, to learn its clock sooner.
-    [[nodiscard]] TimePoint next_visit(TimePoint now, bool keen) const noexcept;
+    /// Whether it is waiting for a step, so that other work should be put off for a moment.
+    [[nodiscard]] bool is_polling() const noexcept { return finder_.is_polling(); }
+    /// The instant at which the next reading should begin, if that is too near for a timer.
+    [[nodiscard]] std::optional<TimePoint> aim() const noexcept { return finder_.aim(); }
+    /// When to read the device next, given that it needs a visit in each `period`. If not `precise`
+    /// less is spent on its clock.
+    [[nodiscard]] TimePoint next_visit(TimePoint now, Duration period, bool precise) noexcept;
 
 private:
-    std::uint32_t rate_;
-    Duration period_;
+    enum class Phase { starting, learning, locked, free_running };
+    /// What the estimator is fed.
+    enum class Source {
+        pointer, ///< The pointer whenever it is read, for want of better.
+        steps,   ///< The pointer at its steps, and a link time that agrees with them.
+        delay,   ///< The position.
+    };
 
+    [[nodiscard]] Duration time_of(std::int64_t frames) const noexcept
+    {
+        return frames_to_time(frames, rate_);
+    }
+    void switch_to(Source source, TimePoint instant, Duration time) noexcept;
+    void watch_delay(const Report& report) noexcept;
+    void observe_pointer(const Report& report) noexcept;
+    void observe_link(const Report& report, bool at_step) noexcept;
+    [[nodiscard]] bool has_link() const noexcept { return link_agrees_ && link_lead_.is_full(); }
+
+    std::uint32_t rate_;
     ClockEstimator estimator_;
-    TimePoint started_{};
+    StepFinder finder_;
+    /// Of the estimator's time over the position.
+    LeadFilter latency_;
+    /// What the device said that was, before it ran.
+    Duration start_latency_;
+
+    Phase phase_ = Phase::starting;
+    Source source_ = Source::pointer;
+    Report last_{};
+    TimePoint began_{};
+    TimePoint last_step_{};
+    /// Whether the latency has been the same at every reading, and so needs no search.
+    bool latency_is_fixed_ = true;
+    TimePoint latency_read_at_{};
+
+    /// An earlier report at the same pointer, and how often in a row the position kept pace.
+    Report standing_{};
+    int smooth_readings_ = 0;
+
+    /// Of the link time over the pointer, and what that was when it was first known.
+    LeadFilter link_lead_;
+    Duration first_link_lead_{};
+    bool link_agrees_ = true;
 };
 
 } // namespace ssm

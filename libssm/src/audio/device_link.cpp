@@ -1,24 +1,44 @@
 // SPDX-License-Identifier: MIT
 #include "audio/device_link.h"
 
+#include "audio/absent_device.h"
+#include "protocol/negotiate.h"
+
 namespace ssm {
 namespace {
 
 using namespace std::chrono_literals;
 
 constexpr int most_false_starts = 10;
+/// Bluetooth and sound servers can take seconds to wake a card.
+constexpr Duration warming_patience = 3s;
 constexpr Duration longest_first_patience = 6s;
 
+/// Nothing is gained by rarer visits, and a stall of the machine is survived less well.
+constexpr Duration longest_period = 40ms;
+
 constexpr double supported_drift = 2500e-6;
-/// By this age the estimate is good to a small part of that.
-constexpr Duration drift_known = 5s;
+/// By this age a clock's rate is good to a small part of that.
+constexpr Duration settling_time = 5s;
+
+/// Returns the time. It gives up on a timebase that does not move by itself.
+TimePoint spin_until(const Context& context, TimePoint instant) noexcept
+{
+    constexpr int most_turns = 100'000;
+    TimePoint now = context.now();
+    for (int turn = 0; now < instant && turn < most_turns; ++turn)
+        now = context.now();
+    return now;
+}
 
 } // namespace
 
 DeviceLink::DeviceLink(Stage& stage, DeviceSetup setup, Role role, bool loss_is_fatal)
     : stage_(stage), setup_(std::move(setup)), plays_(role == Role::target),
-      loss_is_fatal_(loss_is_fatal), clock_(setup_), stand_in_(setup_, role, stage),
-      bad_readings_(stage.counter("bad_readings")), losses_(stage.counter("device_losses"))
+      loss_is_fatal_(loss_is_fatal),
+      clock_(setup_.format.rate, plays_ ? setup_.latency : -setup_.latency),
+      stand_in_(setup_, role, stage), bad_readings_(stage.counter("bad_readings")),
+      losses_(stage.counter("device_losses")), clipped_(stage.counter("clipped_samples"))
 {
     if (dynamic_cast<const AbsentDevice*>(&stage.handler()) != nullptr)
         state_ = State::lost;
@@ -48,9 +68,7 @@ void DeviceLink::lose()
     if (loss_is_fatal_)
         throw;
     const Error cause = stage_.current_error();
-    const bool ran = runs_;
-    stop();
-    runs_ = ran;
+    halt();
     in_doubt_ = true;
     ++losses_;
     state_ = State::lost;
@@ -62,6 +80,8 @@ void DeviceLink::prepare(bool after_fault)
     false_starts_ = after_fault && pointer_ == 0 && !stands_in_ ? false_starts_ + 1 : 0;
     stands_in_ = state_ == State::lost;
     in_doubt_ = false;
+    if (!stands_in_ && returned_capacity_ != 0)
+        setup_.capacity = std::exchange(returned_capacity_, 0);
     const auto prepare = [&](AudioDevice& device) {
         if (false_starts_ >= most_false_starts) {
             false_starts_ = 0;
@@ -77,24 +97,22 @@ void DeviceLink::prepare(bool after_fault)
         stand_in_.prepare();
     }
     stand_in_.set_speed(clock_.speed());
-}
-
-void DeviceLink::restart_clock()
-{
-    started_at_ = moved_at_ = stage_.now();
-    pointer_ = 0;
-    clock_.restart(moved_at_, plays_ ? -setup_.latency : setup_.latency);
+    clock_.restart(stage_.now());
 }
 
 void DeviceLink::start()
 {
     attempt([](AudioDevice& device) { device.start_device(); });
     runs_ = true;
+    pointer_ = 0;
+    clock_.restart(moved_at_ = stage_.now());
+    if (stands_in_)
+        clock_.free_run();
 }
 
-void DeviceLink::stop() noexcept
+void DeviceLink::halt() noexcept
 {
-    if (!std::exchange(runs_, false) || stands_in_ || in_doubt_)
+    if (!runs_ || stands_in_ || in_doubt_)
         return;
     try {
         stage_.handler<AudioDevice>().stop_device();
@@ -103,65 +121,132 @@ void DeviceLink::stop() noexcept
     }
 }
 
-std::optional<DeviceLink::Sight> DeviceLink::look(std::int64_t moved)
+void DeviceLink::stop() noexcept
 {
-    std::optional<Sight> sight;
-    const auto look = [&](AudioDevice& device) {
-        const TimePoint asked = stage_.now();
-        DeviceStatus status = device.status();
-        if (status.interrupted)
-            return;
-        if (const TimePoint now = stage_.now(); status.instant == TimePoint{} ||
-                                                status.instant > now ||
-                                                status.instant < asked - patience)
-            status.instant = now;
-        const auto available =
-            static_cast<std::int64_t>(std::min<std::size_t>(status.available, setup_.capacity));
-        const std::int64_t pointer = moved + available - (plays_ ? setup_.capacity : 0);
-        const bool has_moved = std::exchange(pointer_, pointer) != pointer;
-        // With no empty buffer a capture is left to overrun, and is not to blame.
-        if (has_moved || (!plays_ && available == setup_.capacity))
-            moved_at_ = status.instant;
-        const Duration limit = std::max(pointer == 0 ? first_patience_ : patience,
-                                        setup_.time(setup_.capacity) * 3 / 4);
-        if (status.instant - moved_at_ > limit) {
-            first_patience_ = std::min(2 * first_patience_, longest_first_patience);
-            fail(ErrorCode::timeout, "the device has not moved for {}", to_string(limit));
-        }
-
-        sight = {status.instant, available, {}};
-        if (!setup_.believes(status.delay)) {
-            ++bad_readings_;
-            return;
-        }
-        sight->position = plays_ ? moved - status.delay : moved + status.delay;
-        // A device that stands still must not drag its clock, and its slaves, along.
-        if (status.instant - moved_at_ < 50ms && !stands_in_)
-            clock_.observe(status.instant, *sight->position);
-    };
-    if (is_changing() || !attempt(look) || !sight)
-        return {};
-    bad_readings_ += clock_.set_aside() - std::exchange(set_aside_, clock_.set_aside());
-    check_drift(sight->instant);
-    return sight;
+    halt();
+    runs_ = runs_early_ = warming_ = false;
 }
 
-void DeviceLink::check_drift(TimePoint now)
+void DeviceLink::warm_up() noexcept
 {
-    const Duration age = now - started_at_;
-    if (drift_reported_ || stands_in_ || age < drift_known)
+    if (!std::exchange(runs_early_, true))
+        warming_ = true;
+}
+
+std::optional<DeviceLink::Status> DeviceLink::status(std::int64_t moved)
+{
+    std::optional<Status> result;
+    const auto read = [&](AudioDevice& device) {
+        const TimePoint began = spin_until(stage_, clock_.aim().value_or(TimePoint::min()));
+        const DeviceStatus status = device.status();
+        if (status.interrupted)
+            return;
+        const TimePoint now = stage_.now();
+        const bool has_instant = status.instant != TimePoint{} && status.instant <= now &&
+                                 status.instant >= began - patience;
+        const TimePoint ended = has_instant ? status.instant : now;
+        const auto available =
+            static_cast<std::int64_t>(std::min<std::size_t>(status.available, setup_.capacity));
+        const DeviceStamps stamps = device.stamps();
+        DeviceClock::Report report{.began = std::min(began, ended),
+                                   .ended = ended,
+                                   .pointer = moved + available - (plays_ ? setup_.capacity : 0),
+                                   .position = {},
+                                   .moved_at = stamps.moved_at};
+        if (stamps.link_time && plausible_time(stamps.link_time->count()))
+            report.link_time = stamps.link_time;
+        if (setup_.believes(status.delay))
+            report.position = plays_ ? moved - status.delay : moved + status.delay;
+        check_movement(report, available == setup_.capacity);
+
+        const bool credible = is_credible(report);
+        bad_readings_ += credible ? 0 : 1;
+        // A device that stands still must not drag its clock, and its slaves, along.
+        if (!stands_in_ && (!clock_.has_moved() || ended - moved_at_ < 50ms + clock_.step()))
+            clock_.observe(report);
+        else
+            clock_.skip(report);
+        result = {ended, available, credible ? report.position : std::nullopt};
+    };
+    if (is_changing() || !attempt(read) || !result)
+        return {};
+    check_clock(result->instant);
+    return result;
+}
+
+void DeviceLink::check_movement(const DeviceClock::Report& report, bool is_full)
+{
+    // With no empty buffer a capture is left to overrun, and is not to blame.
+    if (std::exchange(pointer_, report.pointer) != report.pointer || (!plays_ && is_full))
+        moved_at_ = report.ended;
+    const Duration at_first = std::max(first_patience_, warming_ ? warming_patience : patience);
+    const Duration limit =
+        std::max(pointer_ == 0 ? at_first : patience, setup_.time(setup_.capacity) * 3 / 4);
+    if (report.ended - moved_at_ > limit) {
+        first_patience_ = std::min(2 * first_patience_, longest_first_patience);
+        fail(ErrorCode::timeout, "the device has not moved for {}", to_string(limit));
+    }
+}
+
+// A delay may be stale by any amount, but not far ahead of the truth.
+bool DeviceLink::is_credible(const DeviceClock::Report& report) const noexcept
+{
+    if (!report.position || !clock_.is_locked() || stands_in_)
+        return report.position.has_value();
+    const Duration ahead = clock_.instant_of(*report.position) - report.ended;
+    return ahead < 2ms + clock_.uncertainty() &&
+           (plays_ || report.ended != moved_at_ || -ahead < 2ms + 2 * clock_.step());
+}
+
+void DeviceLink::check_clock(TimePoint now)
+{
+    if (clock_.is_locked() && warming_.exchange(false))
+        stage_.news().ring();
+    if (stands_in_ || !clock_.is_locked())
         return;
-    // The estimator gives up on a clock that is far off, but a plain count does not.
-    const double counted = to_seconds(setup_.time(pointer_)) / to_seconds(age);
-    const bool far_off = std::abs(counted - 1) > 1.5 * ClockEstimator::max_drift;
-    const double speed = far_off ? counted : clock_.speed();
-    if (std::abs(speed - 1) <= 1.05 * supported_drift || now != moved_at_)
+    if (clock_.age(now) < settling_time) {
+        if (!has_settled_)
+            uncertainty_.set(clock_.uncertainty());
         return;
-    drift_reported_ = true;
+    }
+    if (!std::exchange(has_settled_, true))
+        uncertainty_.set({});
+    uncertainty_.raise_to(clock_.uncertainty());
+
+    const double speed = clock_.speed();
+    if (std::abs(speed - 1) <= 1.05 * supported_drift || std::exchange(drift_reported_, true))
+        return;
     stage_.warn(fmt::format(
         "it runs at {:.0f} Hz, not {} Hz: {:+.0f} ppm, where sync is held up to "
         "{:.0f} ppm",
         speed * setup_.format.rate, setup_.format.rate, (speed - 1) * 1e6, supported_drift * 1e6));
+}
+
+TimePoint DeviceLink::next_visit(TimePoint now, std::int64_t slack, Duration longest) noexcept
+{
+    const SyncMember& sync = stage_.sync();
+    const Duration shortest =
+        std::min(setup_.time(setup_.segment), setup_.time(setup_.capacity) / 8);
+    // In whole steps, so that devices with like buffers share their wake-ups.
+    Duration period = longest_period;
+    while (period > std::min(longest, setup_.time(slack) / 4) && period / 2 >= shortest)
+        period /= 2;
+    if (period > setup_.time(slack) / 4)
+        period = shortest;
+    return clock_.next_visit(now, period, sync.leads() || sync.follows());
+}
+
+bool DeviceLink::is_polling(std::int64_t slack) const noexcept
+{
+    return clock_.is_polling() && setup_.time(slack) >= longest_period;
+}
+
+void DeviceLink::count_clipped(std::size_t samples)
+{
+    if (samples != 0 && clipped_.fetch_add(samples) == 0) {
+        stage_.warn("resampling it for sync clips peaks that lie between samples; lower the "
+                    "level, or make this card the master");
+    }
 }
 
 std::span<std::byte> DeviceLink::acquire(std::int64_t frames)
@@ -177,23 +262,40 @@ void DeviceLink::commit(std::int64_t frames)
     attempt([&](AudioDevice& device) { device.commit(static_cast<std::size_t>(frames)); });
 }
 
-bool DeviceLink::reconnect()
+Reconnection DeviceLink::reconnect()
 {
     try {
         AudioDevice& device = stage_.reopen_device();
-        const Format offered = device.accept(setup_.format);
-        if (offered.encoding == setup_.format.encoding && offered.rate == setup_.format.rate &&
-            offered.channels == setup_.format.channels &&
-            DeviceSetup::open(device, offered).capacity == setup_.capacity) {
+        const Format& former = setup_.format;
+        const Format offered = device.accept(former);
+        const bool fits = compatible(offered, former);
+        const std::int64_t capacity = DeviceSetup::open(device, offered).capacity;
+        if (fits && (capacity == setup_.capacity || !plays_)) {
+            returned_capacity_ = capacity;
             state_ = State::present;
             stage_.wake();
-            return true;
+            return Reconnection::back;
+        }
+        if (plays_)
+            return Reconnection::changed;
+        // A take cannot change its format half way.
+        if (!std::exchange(misfit_reported_, true)) {
+            stage_.warn(
+                fmt::format("it is there, but gives {} where the stream has {}; start again "
+                            "with format={} rate={} channels={}",
+                            to_string(offered), to_string(former), offered.encoding, offered.rate,
+                            offered.channels));
         }
     } catch (...) {
         // It is still away, and the event has said why.
     }
+    keep_away();
+    return Reconnection::away;
+}
+
+void DeviceLink::keep_away()
+{
     stage_.adopt(std::make_unique<AbsentDevice>(setup_));
-    return false;
 }
 
 } // namespace ssm

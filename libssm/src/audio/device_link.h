@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "audio/device_clock.h"
 #include "audio/stand_in.h"
-#include "stream/stage.h"
+#include "stream/node.h"
 
 namespace ssm {
 
@@ -22,34 +23,53 @@ public:
     [[nodiscard]] const DeviceClock& clock() const noexcept { return clock_; }
     [[nodiscard]] bool runs() const noexcept { return runs_; }
 
+    /// Leaves it stopped and empty, with its clock at its start.
     void prepare(bool after_fault);
-    /// After prepare(), at the instant nearest to the start.
-    void restart_clock();
     void start();
     void stop() noexcept;
 
-    struct Sight {
+    /// Until stop(), it is to run although its stream does not, so that its clock is known by then.
+    void warm_up() noexcept;
+    [[nodiscard]] bool runs_early() const noexcept { return runs_early_; }
+    /// Whether it has stopped before it moved, which a fuller buffer may cure.
+    [[nodiscard]] bool had_false_start() const noexcept { return false_starts_ != 0; }
+
+    struct Status {
         TimePoint instant;
         /// Frames that can be written or read.
         std::int64_t available;
         /// The frame at the speaker or the microphone, if the device's word can be believed.
         std::optional<std::int64_t> position;
     };
-    /// Looks at a device to which `moved` frames were written, or from which they were read.
+    /// Reads a device to which `moved` frames were written, or from which they were read.
     /// Empty if it was interrupted.
-    std::optional<Sight> look(std::int64_t moved);
+    std::optional<Status> status(std::int64_t moved);
+    /// When to do that again, for a device that has `slack` frames to play or to fill meanwhile.
+    /// It is no later than `longest`.
+    [[nodiscard]] TimePoint next_visit(TimePoint now, std::int64_t slack,
+                                       Duration longest) noexcept;
+    /// Whether its clock is waiting for a step, and samples can wait that long too.
+    [[nodiscard]] bool is_polling(std::int64_t slack) const noexcept;
     /// After an interruption: whether it was only the change to or from the stand-in.
     [[nodiscard]] bool is_changing() const noexcept { return stands_in_ ? !is_lost() : in_doubt_; }
     [[nodiscard]] bool stands_in() const noexcept { return stands_in_; }
 
     std::span<std::byte> acquire(std::int64_t frames);
     void commit(std::int64_t frames);
+    /// Counts samples that the drift corrector took past full scale, and warns of the first.
+    void count_clipped(std::size_t samples);
 
     // On the controller's thread, at any time:
 
     [[nodiscard]] bool is_lost() const noexcept { return state_ == State::lost; }
-    /// Tries to open a lost device as it was.
-    bool reconnect();
+    /// From warm_up() until its clock is locked. The stage's news is rung then.
+    [[nodiscard]] bool is_warming() const noexcept { return warming_; }
+    /// Of its clock: the worst since that settled.
+    [[nodiscard]] Duration uncertainty() const noexcept { return uncertainty_.get(); }
+    /// Tries to open a lost device as it was. One that has `changed` is left open, and lost.
+    Reconnection reconnect();
+    /// Closes such a device again.
+    void keep_away();
 
 private:
     enum class State { present, lost };
@@ -58,7 +78,10 @@ private:
     template <typename Action>
     bool attempt(Action action);
     void lose();
-    void check_drift(TimePoint now);
+    void halt() noexcept;
+    void check_movement(const DeviceClock::Report& report, bool is_full);
+    [[nodiscard]] bool is_credible(const DeviceClock::Report& report) const noexcept;
+    void check_clock(TimePoint now);
 
     Stage& stage_;
     DeviceSetup setup_;
@@ -69,22 +92,28 @@ private:
 
     /// While it is lost, the stage's handler is the controller's.
     std::atomic<State> state_{State::present};
+    std::int64_t returned_capacity_ = 0;
+    bool misfit_reported_ = false;
     bool stands_in_ = false;
     bool runs_ = false;
     /// It was lost since the last prepare(), and may not be touched even if it is back.
     bool in_doubt_ = false;
+    bool runs_early_ = false;
+    std::atomic<bool> warming_{false};
 
     std::int64_t pointer_ = 0;
-    TimePoint started_at_{};
     TimePoint moved_at_{};
     int false_starts_ = 0;
     /// For the first move after a start, which some sound servers take long over.
     Duration first_patience_ = patience;
     bool drift_reported_ = false;
 
-    std::uint64_t set_aside_ = 0;
+    bool has_settled_ = false;
+    Published<Duration> uncertainty_;
+
     Counter& bad_readings_;
     Counter& losses_;
+    Counter& clipped_;
 };
 
 } // namespace ssm

@@ -201,8 +201,8 @@ DriftCorrector::DriftCorrector(std::uint32_t channels, std::size_t max_frames, P
 {
 }
 
-void DriftCorrector::read(const SampleRing& ring, FramePosition from, double ratio,
-                          SampleFormat format, std::span<std::byte> output) noexcept
+std::size_t DriftCorrector::read(const SampleRing& ring, FramePosition from, double ratio,
+                                 SampleFormat format, std::span<std::byte> output) noexcept
 {
     constexpr double one = 0x1p32;
     const Job job{.table = table_,
@@ -229,7 +229,27 @@ void DriftCorrector::read(const SampleRing& ring, FramePosition from, double rat
         kernel_(job);
     else
         run_stretched(job, ratio);
-    convert_samples(SampleFormat::f32, std::as_bytes(interleaved), format, output);
+
+    const auto result = interleaved.first(job.frames * channels_);
+    std::size_t clipped = 0;
+    if (format != SampleFormat::f32 && format != SampleFormat::f64)
+        clipped =
+            std::count_if(result.begin(), result.end(), [](float x) { return std::abs(x) > 1; });
+    if (dithers_ && sample_size(format) <= 2)
+        add_dither(result, format == SampleFormat::u8 ? 0x1p-7F : 0x1p-15F);
+    convert_samples(SampleFormat::f32, std::as_bytes(result), format, output);
+    return clipped;
+}
+
+void DriftCorrector::add_dither(std::span<float> samples, float step) noexcept
+{
+    for (float& sample : samples) {
+        noise_ = noise_ * 6364136223846793005 + 1442695040888963407;
+        const int triangular =
+            static_cast<int>(noise_ >> 48) - static_cast<int>(noise_ >> 32 & 0xffff);
+        // Digital silence stays silent.
+        sample += sample != 0 ? static_cast<float>(triangular) * step * 0x1p-16F : 0;
+    }
 }
 
 } // namespace ssm

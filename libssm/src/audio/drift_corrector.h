@@ -28,19 +28,26 @@ public:
     }
 
     /// Fills `output`, of at most `max_frames`, with the ring's signal at `from`, `from + ratio`
-    /// and so on.
-    void read(const SampleRing& ring, FramePosition from, double ratio, SampleFormat format,
-              std::span<std::byte> output) noexcept;
+    /// and so on. Returns the number of samples that were clipped.
+    std::size_t read(const SampleRing& ring, FramePosition from, double ratio, SampleFormat format,
+                     std::span<std::byte> output) noexcept;
+
+    /// Whether it adds triangular dither to what goes to 16 bits or fewer. It does not at first.
+    void set_dither(bool dither) noexcept { dithers_ = dither; }
 
     struct Job;
 
 private:
+    void add_dither(std::span<float> samples, float step) noexcept;
+
     std::size_t channels_;
     std::size_t plane_size_;
     void (*kernel_)(const Job&) noexcept;
     const float* table_;
     std::vector<float> interleaved_;
     std::vector<float> planes_;
+    bool dithers_ = false;
+    std::uint64_t noise_ = 1;
 };
 
 } // namespace ssm

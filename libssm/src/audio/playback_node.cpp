@@ -6,9 +6,10 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// A slave plays silence for this long while it learns its clock. It keeps its device only this
-/// full at first, because what it has written can no longer be steered.
-constexpr Duration learning_time = 80ms;
+/// A slave that could not be warmed up plays silence for this long while it learns its clock.
+constexpr Duration learning_time = 100ms;
+/// A device is kept only this full at first, because sound has to wait for the silence in it, and
+/// what has been written can no longer be steered.
 constexpr Duration first_depth = 120ms;
 
 /// Missing data is waited for until the device is down to this.
@@ -69,10 +70,18 @@ void PlaybackNode::reset(Duration position)
 
 Duration PlaybackNode::lead_time() const
 {
+    if (device_.runs())
+        return std::max(clock_.instant_of(written_ + DriftCorrector::reach) - now(), Duration{});
     const Duration latency = setup_.time(setup_.latency);
     if (!sync_.follows())
         return latency;
     return latency + learning_time + std::min(first_depth, setup_.time(setup_.capacity));
+}
+
+void PlaybackNode::warm_up()
+{
+    if (mode_ == Mode::filling)
+        device_.warm_up();
 }
 
 void PlaybackNode::release(const Reading& plan)
@@ -83,6 +92,12 @@ void PlaybackNode::release(const Reading& plan)
     EndNode::release(plan);
     corrector_.reset();
     take_part();
+    cursor_ = {first_frame_};
+    recovers_ = false;
+    next_visit_ = now();
+    // Its slaves are released next, and go by where its frames really lie.
+    if (device_.runs() && sync_.leads() && place(next_visit_))
+        publish(next_visit_, {});
 }
 
 // One that takes over as master while it runs keeps its corrector, and with it the group's pace.
@@ -92,6 +107,7 @@ void PlaybackNode::take_part()
         return;
     corrector_.emplace(setup_.format.channels, setup_.segment, DriftCorrector::Path::fastest,
                        pace_);
+    corrector_->set_dither(setup_.dither);
     steering_.reset(1);
 }
 
@@ -139,7 +155,7 @@ void PlaybackNode::step()
     if (!pulls_)
         take_buffers(ring_.limit());
 
-    if (mode_ == Mode::running) {
+    if (mode_ == Mode::running || device_.runs_early()) {
         // A pulse only brings the visit forward: steer() decides on the jump, at the write point.
         const bool pulsed = answer_pulse().has_value();
         if (!device_.runs())
@@ -214,7 +230,7 @@ void PlaybackNode::note_lateness(std::int64_t frame, std::span<const std::byte> 
         if (!std::exchange(dry_, true))
             report_underrun(stream_time({frame}));
     }
-    if (!sync_.follows() && device_.runs() && dry_) {
+    if (!sync_.follows() && device_.runs() && phase_ != Phase::silent && dry_) {
         if (!late_since_)
             late_since_ = now();
         if (now() - *late_since_ >= slip_after) {
@@ -234,64 +250,129 @@ void PlaybackNode::note_lateness(std::int64_t frame, std::span<const std::byte> 
 void PlaybackNode::start_device(bool after_fault)
 {
     device_.prepare(after_fault);
-    device_.restart_clock();
-    const TimePoint instant = now();
-    log_.clear();
     written_ = last_heard_ = 0;
-    sounding_ = false;
-
-    // A master that is released late starts late, rather than lose its first frames.
-    const std::int64_t due = due_position().nearest();
-    if (!after_fault)
-        cursor_ = {std::min(due, first_frame_)};
-    else if (!corrector_)
-        jump_to({due});
-    top_up(0, instant);
+    phase_ = Phase::silent;
+    recovers_ = after_fault;
+    next_visit_ = now();
+    top_up(0, next_visit_);
     device_.start();
-    next_visit_ = instant;
     if (!after_fault)
         visit();
 }
 
 void PlaybackNode::visit()
 {
-    const auto sight = device_.look(written_);
-    if (!sight) {
-        const Duration heard = time(now());
-        if (marker_ != 0 && cursor_.frame >= data_end_ && heard >= end_.get()) {
-            device_.stop();
-            return finish(marker_, end_.get());
-        }
-        const bool idles = is_live() && (!grid_offset_ || heard >= stream_time({data_end_}));
-        if (!device_.is_changing() && !device_.stands_in() && !idles) {
-            report_underrun(heard);
-            dry_ = true;
-        }
-        // What the device had not played is played again, or counted as skipped, from here.
-        if (!device_.stands_in())
-            cursor_ = log_.advance_to(last_heard_).stream_at({last_heard_});
-        return start_device(true);
-    }
+    const auto status = device_.status(written_);
+    if (!status)
+        return recover();
 
-    last_heard_ = sight->position.value_or(last_heard_);
-    next_visit_ = clock_.next_visit(sight->instant, sync_.leads() || sync_.follows());
-    publish(sight->instant, sight->position);
-    // A slave that is slow to get going must not hold up the source that others share.
-    if (sync_.follows())
-        ring_.release_before(setup_.frames(sync_.timeline().at(sight->instant)) - history());
+    std::int64_t queued = setup_.capacity - status->available;
+    if (device_.is_polling(queued))
+        return plan_visit(status->instant, queued);
+
+    last_heard_ = status->position.value_or(last_heard_);
+    if (phase_ != Phase::silent)
+        publish(status->instant, status->position);
+    // One that is slow to get going must not hold up the source that others share.
+    if (mode_ == Mode::running && (sync_.follows() || phase_ == Phase::silent))
+        ring_.release_before(setup_.frames(sync_.timeline().at(status->instant)) - history());
     if (device_.runs())
-        top_up(setup_.capacity - sight->available, sight->instant);
+        plan_visit(status->instant, top_up(queued, status->instant));
 }
 
-void PlaybackNode::top_up(std::int64_t queued, TimePoint instant)
+void PlaybackNode::plan_visit(TimePoint instant, std::int64_t queued)
 {
-    const Duration grown = std::max(clock_.age(instant) - learning_time, Duration{});
-    Duration deepest = first_depth + grown;
+    next_visit_ =
+        device_.next_visit(instant, queued, sync_.leads() ? sync_.granularity() : Duration::max());
+    if (marker_ != 0 && phase_ == Phase::sounding) {
+        const TimePoint ends = sync_.timeline().when(end_.get());
+        next_visit_ = std::min(next_visit_, std::max(ends, instant + setup_.time(setup_.segment)));
+    }
+}
+
+void PlaybackNode::recover()
+{
+    if (mode_ != Mode::running)
+        return start_device(true);
+    const Duration heard = time(now());
+    if (marker_ != 0 && cursor_.frame >= data_end_ && heard >= end_.get()) {
+        device_.stop();
+        return finish(marker_, end_.get());
+    }
+    const bool idles = is_live() && (!grid_offset_ || heard >= stream_time({data_end_}));
+    if (!device_.is_changing() && !device_.stands_in() && !idles) {
+        report_underrun(heard);
+        dry_ = true;
+    }
+    // What the device had not played is played again, or counted as skipped, from here.
+    if (!device_.stands_in() && phase_ != Phase::silent)
+        cursor_ = log_.advance_to(last_heard_).stream_at({last_heard_});
+    start_device(true);
+}
+
+bool PlaybackNode::place(TimePoint instant)
+{
+    if (mode_ != Mode::running || (sync_.follows() && !clock_.has_moved()))
+        return false;
+    // To join sound that others are playing, a guess at the clock is not good enough.
+    const FramePosition due = due_position();
+    const bool joins = sync_.follows() ? due.frame > first_frame_ : recovers_ && sync_.leads();
+    if (joins && !clock_.is_locked())
+        return false;
+
+    // A master that is released late starts late, rather than lose its first frames.
+    if (!recovers_)
+        cursor_ = {std::min(due.nearest(), first_frame_)};
+    else if (!corrector_)
+        jump_to({due.nearest()});
+    log_.clear();
+    log_.add({written_, corrector_ ? due : cursor_, ratio()});
+    phase_ = Phase::placed;
+    placed_at_ = instant;
+    return true;
+}
+
+std::int64_t PlaybackNode::depth(TimePoint instant) const noexcept
+{
+    const bool silent = phase_ == Phase::silent;
+    if ((!silent && !sync_.follows()) || device_.had_false_start())
+        return setup_.capacity;
+    Duration depth = std::max(first_depth, 3 * clock_.step());
+    if (!silent)
+        depth += instant - placed_at_;
     // A live source's first sound must not find its place taken by silence.
     if (is_live() && !grid_offset_)
-        deepest = std::min(deepest, std::max(sync_.terms().offset / 2, low_water));
-    const std::int64_t depth =
-        sync_.follows() ? std::min(setup_.capacity, setup_.frames(deepest)) : setup_.capacity;
+        depth = std::min(depth, std::max(sync_.terms().offset / 2, low_water));
+    return std::min(setup_.capacity, setup_.frames(depth));
+}
+
+void PlaybackNode::write_silence(std::int64_t frames)
+{
+    const std::size_t size = frame_size(setup_.format);
+    while (frames > 0) {
+        const auto memory = device_.acquire(std::min(frames, setup_.segment));
+        const auto count = std::min(frames, static_cast<std::int64_t>(memory.size() / size));
+        if (count == 0)
+            return;
+        fill_silence(device_samples_, memory.first(count * size));
+        device_.commit(count);
+        written_ += count;
+        frames -= count;
+    }
+}
+
+std::int64_t PlaybackNode::top_up(std::int64_t queued, TimePoint instant)
+{
+    const bool silent = phase_ == Phase::silent && !place(instant);
+    const std::int64_t depth = this->depth(instant);
+    // A young device is visited far more often than it needs feeding.
+    if (depth - queued < setup_.segment / 2)
+        return queued;
+    if (silent) {
+        write_silence(depth - queued);
+        return depth;
+    }
+
     const std::int64_t least = std::min(setup_.capacity / 2, setup_.frames(low_water));
     const auto in_stream = [&](std::int64_t frames) {
         return pace_ == 1 ? frames : std::llrint(std::ceil(static_cast<double>(frames) * pace_));
@@ -301,12 +382,9 @@ void PlaybackNode::top_up(std::int64_t queued, TimePoint instant)
                          in_stream(setup_.segment) / 32 + 1
                    : 0;
 
-    // A young device is visited far more often than it needs feeding.
-    if (depth - queued < setup_.segment / 2)
-        return;
     while (queued < depth) {
         std::int64_t frames = std::min(depth - queued, setup_.segment);
-        if (corrector_ && !sounding_) {
+        if (corrector_ && phase_ == Phase::placed) {
             // Nothing has been heard of it yet, so the stream can be put exactly in its place.
             if (sync_.follows())
                 steering_.reset(ideal_steering());
@@ -322,7 +400,7 @@ void PlaybackNode::top_up(std::int64_t queued, TimePoint instant)
                 late_since_.reset();
             }
         } else if (queued >= least) {
-            return;
+            break;
         } else {
             // A live source may have nothing to say; its sound is missed only if it comes late.
             if (grid_offset_ && !is_live() && !std::exchange(dry_, true))
@@ -330,14 +408,15 @@ void PlaybackNode::top_up(std::int64_t queued, TimePoint instant)
             frames = std::min(frames, least - queued);
             ring_.pad_to(cursor_.frame + in_stream(frames));
         }
-        if (sounding_ && sync_.follows())
+        if (phase_ == Phase::sounding && sync_.follows())
             steer(frames, instant);
         if (!write(frames))
-            return;
+            break;
         queued += frames;
-        sounding_ =
-            sounding_ || (cursor_.frame + reach > first_frame_ && (grid_offset_ || !is_live()));
+        if (cursor_.frame + reach > first_frame_ && (grid_offset_ || !is_live()))
+            phase_ = Phase::sounding;
     }
+    return queued;
 }
 
 FramePosition PlaybackNode::due_position()
@@ -387,11 +466,13 @@ bool PlaybackNode::write(std::int64_t frames)
         const auto count = std::min(frames, static_cast<std::int64_t>(memory.size() / size));
         if (count == 0)
             return false;
+        const auto samples = memory.first(count * size);
         if (corrector_)
-            corrector_->read(ring_, cursor_, ratio, device_samples_, memory.first(count * size));
+            device_.count_clipped(
+                corrector_->read(ring_, cursor_, ratio, device_samples_, samples));
         else
-            ring_.read(cursor_.frame, device_samples_, memory.first(count * size));
-        silence_past_limit(memory.first(count * size));
+            ring_.read(cursor_.frame, device_samples_, samples);
+        silence_past_limit(samples);
         device_.commit(count);
         cursor_ = cursor_ + static_cast<double>(count) * ratio;
         written_ += count;
@@ -421,14 +502,20 @@ void PlaybackNode::publish(TimePoint instant, std::optional<std::int64_t> surely
     const Duration heard_time = stream_time(heard);
 
     const double master_rate = sync_.follows() ? sync_.timeline().rate / pace_ : 1;
-    sync_.publish({heard_time, instant, clock_.speed() * entry.ratio});
-    drift_.set(clock_.speed() / master_rate - 1);
-    if (heard.frame >= first_frame_ && heard.frame < data_end_ && !device_.stands_in())
-        sync_.measure(heard_time, instant);
+    // With nobody to keep in step with, it is better to be late than to pause a frame short.
+    const bool alone = !sync_.leads() && !sync_.follows();
+    sync_.publish({heard_time - (alone ? clock_.error() : Duration{}), instant,
+                   clock_.speed() * entry.ratio});
+    if (clock_.is_locked() && !device_.stands_in()) {
+        drift_.set(clock_.speed() / master_rate - 1);
+        if (heard.frame >= first_frame_ && heard.frame < data_end_ &&
+            device_position.frame >= entry.device_frame)
+            sync_.measure(heard_time, instant);
+    }
 
-    // The end goes by the device's own word, not by the estimate.
+    // The end goes by the device's own word as well as by the estimate, since either may be early.
     if (marker_ != 0 && surely_heard && cursor_.frame >= data_end_ && end_.get() <= limit_.get() &&
-        entry.stream_at({*surely_heard}).frame >= data_end_) {
+        std::min(entry.stream_at({*surely_heard}).frame, heard.nearest()) >= data_end_) {
         device_.stop();
         finish(marker_, end_.get());
     }

@@ -23,16 +23,29 @@ public:
 
     void reset(Duration position) override;
     [[nodiscard]] Duration lead_time() const override;
+    void warm_up() override;
+    [[nodiscard]] bool is_warming() const noexcept override { return device_.is_warming(); }
     void release(const Reading& plan) override;
     void pause(TimePoint now) override;
     void prepare() override { device_.prepare(false); }
     void take_part() override;
     void skip_to(Duration position) override;
     [[nodiscard]] bool is_lost() const noexcept override { return device_.is_lost(); }
-    bool reconnect() override { return device_.reconnect(); }
+    Reconnection reconnect() override { return device_.reconnect(); }
+    /// While held: whether it has taken the stream's last data from its inlet.
+    [[nodiscard]] bool has_last() const noexcept { return marker_ != 0; }
+    void keep_away() { device_.keep_away(); }
+    [[nodiscard]] Duration uncertainty() const noexcept override { return device_.uncertainty(); }
     void add_to(Statistics& statistics) const override;
 
 private:
+    /// Of each run of the device.
+    enum class Phase {
+        silent,   ///< The stream has no place on the device's frames yet.
+        placed,   ///< It has, but no sound has been written, so a slave's can still be moved.
+        sounding, ///< A slave can only be steered.
+    };
+
     void step() override;
     void abandon() override;
 
@@ -46,7 +59,14 @@ private:
     void start_device(bool after_fault);
 
     void visit();
-    void top_up(std::int64_t queued, TimePoint instant);
+    void recover();
+    void plan_visit(TimePoint instant, std::int64_t queued);
+    /// Lays the stream onto the device's frames, unless its clock has to be waited for.
+    bool place(TimePoint instant);
+    [[nodiscard]] std::int64_t depth(TimePoint instant) const noexcept;
+    /// Returns what the device has queued afterwards.
+    std::int64_t top_up(std::int64_t queued, TimePoint instant);
+    void write_silence(std::int64_t frames);
     [[nodiscard]] FramePosition due_position();
     void steer(std::int64_t frames, TimePoint instant);
     void jump_to(FramePosition position) noexcept;
@@ -92,7 +112,10 @@ private:
     std::int64_t written_ = 0;
     std::int64_t last_heard_ = 0;
     FramePosition cursor_; ///< What the next frame written will be.
-    bool sounding_ = false;
+    Phase phase_ = Phase::silent;
+    TimePoint placed_at_{};
+    /// Whether the device was started again in the middle of the stream.
+    bool recovers_ = false;
 
     std::optional<DriftCorrector> corrector_;
     Steering steering_;

@@ -9,6 +9,7 @@ Realigner::Realigner(const DeviceSetup& device)
             (device.capacity + device.format.rate) / device.segment + 3),
       corrector_(device.format.channels, device.segment)
 {
+    corrector_.set_dither(device.dither);
 }
 
 void Realigner::restart(std::int64_t zero, std::int64_t join) noexcept
@@ -31,14 +32,15 @@ void Realigner::jump_to(FramePosition position, double ratio) noexcept
     steering_.reset(ratio);
 }
 
-void Realigner::read(std::span<std::byte> output) noexcept
+std::size_t Realigner::read(std::span<std::byte> output) noexcept
 {
     // Enough stays behind the cursor for a jump back by the first guess of a start.
     constexpr std::int64_t history = 16 * DriftCorrector::reach;
-    corrector_.read(ring_, cursor_, ratio(), samples_, output);
+    const std::size_t clipped = corrector_.read(ring_, cursor_, ratio(), samples_, output);
     const std::size_t frames = output.size() / ring_.frame_size();
     cursor_ = cursor_ + static_cast<double>(frames) * ratio();
     ring_.release_before(cursor_.frame - history);
+    return clipped;
 }
 
 } // namespace ssm

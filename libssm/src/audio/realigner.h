@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "audio/device_clock.h"
+#include "audio/device_setup.h"
 #include "audio/drift_corrector.h"
 #include "sync/steering.h"
 
@@ -39,8 +39,8 @@ public:
     /// Goes on from the device's `position`.
     void jump_to(FramePosition position, double ratio) noexcept;
     [[nodiscard]] Steering& steering() noexcept { return steering_; }
-    /// At most one segment.
-    void read(std::span<std::byte> output) noexcept;
+    /// At most one segment. Returns the number of samples that were clipped.
+    std::size_t read(std::span<std::byte> output) noexcept;
 
 private:
     SampleFormat samples_;

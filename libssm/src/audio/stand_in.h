@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "audio/device_clock.h"
+#include "audio/device_setup.h"
 
 namespace ssm {
 
@@ -50,23 +50,6 @@ private:
     double speed_ = 1;
     TimePoint started_{};
     std::int64_t moved_ = 0;
-};
-
-/// Answers for a lost device when its stream is negotiated anew, so that it fits when it is back.
-class AbsentDevice final : public AudioDevice {
-public:
-    explicit AbsentDevice(DeviceSetup setup) noexcept : setup_(std::move(setup)) {}
-
-    Format accept(const Format& /*wanted*/) override { return setup_.format; }
-    std::size_t open(const Format& /*format*/) override { return setup_.capacity; }
-    DeviceStatus status() override { return {.interrupted = true, .delay = setup_.latency}; }
-    void start_device() override {}
-    void stop_device() override {}
-    std::span<std::byte> acquire(std::size_t /*frames*/) override { return {}; }
-    void commit(std::size_t /*frames*/) override {}
-
-private:
-    DeviceSetup setup_;
 };
 
 } // namespace ssm

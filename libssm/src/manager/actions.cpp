@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "manager/actions.h"
 
+#include <set>
+
 namespace ssm {
 namespace {
 
@@ -52,6 +54,29 @@ std::vector<Duration> times_for(Pipeline& pipeline, Duration time)
                                    pipeline.duration().value_or(Duration::max())));
     }
     return times;
+}
+
+bool get_ready(const Pipelines& pipelines)
+{
+    if (!std::all_of(pipelines.begin(), pipelines.end(), std::mem_fn(&Pipeline::can_start)))
+        return false;
+    // A slave whose master runs already, or runs elsewhere, joins it when it can.
+    std::set<const SyncDomain*> with_master;
+    std::set<const SyncDomain*> with_slave_card;
+    for (const Pipeline* pipeline : pipelines) {
+        for (Node* node : pipeline->timed_nodes()) {
+            if (node->sync().leads())
+                with_master.insert(pipeline->domain.get());
+            else if (node->sync().follows() && node->stage().is_device())
+                with_slave_card.insert(pipeline->domain.get());
+        }
+    }
+    for (Pipeline* pipeline : pipelines) {
+        const SyncDomain* const domain = pipeline->domain.get();
+        if (with_master.contains(domain) && with_slave_card.contains(domain))
+            pipeline->warm_up();
+    }
+    return std::none_of(pipelines.begin(), pipelines.end(), std::mem_fn(&Pipeline::is_warming));
 }
 
 void release(const Pipelines& pipelines, const Timebase& time)
@@ -160,8 +185,7 @@ void release_those_ready(const Pipelines& pipelines, const Timebase& time)
     Pipelines waiting;
     std::copy_if(pipelines.begin(), pipelines.end(), std::back_inserter(waiting),
                  std::mem_fn(&Pipeline::starts_by_itself));
-    if (!waiting.empty() &&
-        std::all_of(waiting.begin(), waiting.end(), std::mem_fn(&Pipeline::can_start)))
+    if (!waiting.empty() && get_ready(waiting))
         release(waiting, time);
 }
 

@@ -13,6 +13,9 @@ Pipelines in_state(Pipelines pipelines, std::initializer_list<State> states);
 /// Where each branch is when its group's time is `time`.
 std::vector<Duration> times_for(Pipeline& pipeline, Duration time);
 
+/// Whether prerolling pipelines can be released. Once they have their data, it starts the cards
+/// that have to begin together, and they are ready when the slowest of those runs steadily.
+bool get_ready(const Pipelines& pipelines);
 /// Lets prerolled pipelines go, toward one instant.
 void release(const Pipelines& pipelines, const Timebase& time);
 void pause_all(const Pipelines& pipelines, const Timebase& time);

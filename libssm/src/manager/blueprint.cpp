@@ -59,7 +59,43 @@ LaneTerms reserve_queue(QueueRule rule, Link& link)
     return {.rule = rule, .depth = depth};
 }
 
+Blueprint::Path plan_last_hop(PathPlanner& planner, const Route& route)
+{
+    Stage& target = *route.target;
+    if (route.dither)
+        planner.set_dither(*route.dither);
+    Protocol wanted = planner.adapt_to(target);
+    if (target.is_device())
+        wanted.can_lead = wanted.can_follow = wanted.keeps_time = true;
+    Offer offer = adjusted(target, wanted);
+    offer.protocol.max_delay = route.max_delay.value_or(offer.protocol.max_delay);
+    offer.protocol.max_drops = route.max_drops.value_or(offer.protocol.max_drops);
+    if (auto* const exporter = dynamic_cast<Exporter*>(&target.handler()))
+        exporter->fit(offer.protocol, negotiate(planner.upstream, offer));
+    planner.add_hop(target, offer);
+
+    Blueprint::Path& path = planner.path;
+    path.queue = reserve_queue(route.queue, path.hops.back().link);
+    if (target.is_device()) {
+        auto& device = target.handler<AudioDevice>();
+        path.device =
+            target.call([&] { return DeviceSetup::open(device, device.accept(planner.format())); });
+        path.device->dither = planner.may_dither();
+        path.lead += path.device->time(path.device->capacity + path.device->latency);
+    } else if (offer.protocol.paced || offer.protocol.keeps_time) {
+        path.lead += target.call([&] { return target.handler().latency(); });
+    }
+    return std::move(path);
+}
+
 } // namespace
+
+Blueprint::Path plan_end(const Offer& upstream, const Route& route, const Opener& opener,
+                         std::vector<std::unique_ptr<Stage>>& converters)
+{
+    PathPlanner planner(upstream, opener, converters);
+    return plan_last_hop(planner, route);
+}
 
 Blueprint::Blueprint(const Origin& origin, const std::vector<const Route*>& routes,
                      const Opener& opener, Scheduling scheduling)
@@ -98,6 +134,7 @@ void Blueprint::describe_source(const Origin& origin, const std::vector<Track>& 
         auto& device = source.handler<AudioDevice>();
         capture = source.call(
             [&] { return DeviceSetup::open(device, device.accept({.type = MediaType::audio})); });
+        capture->dither = origin.dither.value_or(true);
         offer = producing(source, capture->format);
         offer.can_lead = offer.can_follow = offer.keeps_time = true;
         offer.prerolls = offer.seekable = false;
@@ -154,27 +191,7 @@ Blueprint::Path Blueprint::plan_path(const Offer& source, const Route& route, co
     for (std::size_t i = 0; i < filters.size(); ++i)
         planner.add_chosen(*filters[i], i + 1 < filters.size() ? *filters[i + 1] : target);
 
-    Protocol wanted = planner.adapt_to(target);
-    if (target.is_device())
-        wanted.can_lead = wanted.can_follow = wanted.keeps_time = true;
-    Offer offer = adjusted(target, wanted);
-    offer.protocol.max_delay = route.max_delay.value_or(offer.protocol.max_delay);
-    offer.protocol.max_drops = route.max_drops.value_or(offer.protocol.max_drops);
-    if (auto* const exporter = dynamic_cast<Exporter*>(&target.handler()))
-        exporter->fit(offer.protocol, negotiate(planner.upstream, offer));
-    planner.add_hop(target, offer);
-
-    Path& path = planner.path;
-    path.queue = reserve_queue(route.queue, path.hops.back().link);
-    if (target.is_device()) {
-        auto& device = target.handler<AudioDevice>();
-        path.device =
-            target.call([&] { return DeviceSetup::open(device, device.accept(planner.format())); });
-        path.lead += path.device->time(path.device->capacity + path.device->latency);
-    } else if (offer.protocol.paced || offer.protocol.keeps_time) {
-        path.lead += target.call([&] { return target.handler().latency(); });
-    }
-    return std::move(path);
+    return plan_last_hop(planner, route);
 }
 
 void Blueprint::measure_slack(const Origin& origin, const std::vector<const Route*>& routes)

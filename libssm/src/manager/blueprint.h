@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "audio/device_clock.h"
+#include "audio/device_setup.h"
 #include "manager/route.h"
 
 namespace ssm {
@@ -52,5 +52,9 @@ private:
     void measure_slack(const Origin& origin, const std::vector<const Route*>& routes);
     void share_source();
 };
+
+/// Plans only the way from `upstream` to the route's target. What it inserts goes to `converters`.
+Blueprint::Path plan_end(const Offer& upstream, const Route& route, const Opener& opener,
+                         std::vector<std::unique_ptr<Stage>>& converters);
 
 } // namespace ssm

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "manager/branch.h"
 
-#include "manager/pipeline.h"
+#include "manager/sync_domain.h"
 
 namespace ssm {
 namespace {
@@ -74,6 +74,14 @@ Statistics Branch::statistics() const
     source.stage().add_counters_to(statistics);
     for (const Node* node : path().nodes())
         node->stage().add_counters_to(statistics);
+    statistics.device_lost = end().is_lost() || source.is_lost();
+    if (statistics.device_lost) {
+        statistics.skew.reset();
+        statistics.drift_ppm.reset();
+    } else if (statistics.skew) {
+        const Node& own = end().sync().follows() ? static_cast<Node&>(end()) : source;
+        statistics.skew->uncertainty = own.uncertainty() + pipeline.domain->uncertainty();
+    }
     statistics.live_delay = pipeline.graph().live_delay();
     for (const auto& [pool, lane] : path().lanes) {
         statistics.dropped += lane->dropped.get();
@@ -89,6 +97,12 @@ void Branch::carry_over(Statistics counted)
     earlier_ = std::move(counted);
     earlier_.pools.clear();
     earlier_.counters.clear();
+    earlier_.drift_ppm.reset();
+}
+
+void Branch::carry_over(const EndNode& end)
+{
+    end.add_to(earlier_);
     earlier_.drift_ppm.reset();
 }
 

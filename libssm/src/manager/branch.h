@@ -19,6 +19,7 @@ public:
     }
 
     [[nodiscard]] const Graph::Path& path() const noexcept;
+    [[nodiscard]] std::size_t index() const noexcept { return index_; }
     [[nodiscard]] EndNode& end() const noexcept { return *path().end; }
     /// The node whose clock the stream runs on: a live source, or else its end.
     [[nodiscard]] Node& timekeeper() const noexcept;
@@ -34,6 +35,8 @@ public:
     [[nodiscard]] Statistics statistics() const;
     /// Its nodes are about to be replaced; their counts go on from `counted`.
     void carry_over(Statistics counted);
+    /// The same, if only `end` is replaced.
+    void carry_over(const EndNode& end);
     /// With its end held: hands a new one what the old one had been told.
     void rewire();
 

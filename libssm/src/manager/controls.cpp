@@ -57,9 +57,8 @@ void start_all(Core& core, Core::Lock& lock, const Pipelines& pipelines)
             pipeline->preroll(false);
     }
     core.wait_until(lock, TimePoint::max(), [&] {
-        const Pipelines waiting = in_state(pipelines, {State::prerolling});
         return !in_state(pipelines, {State::failed}).empty() ||
-               std::all_of(waiting.begin(), waiting.end(), std::mem_fn(&Pipeline::can_start));
+               get_ready(in_state(pipelines, {State::prerolling, State::prerolled}));
     });
     throw_any_failure(pipelines);
     // Another thread may have paused or stopped some meanwhile, and the later call wins.

@@ -22,6 +22,13 @@ void configure(Stage& stage, const Protocol& agreed)
     stage.call([&] { stage.handler().configure(agreed); });
 }
 
+void configure(const Blueprint::Path& path)
+{
+    for (std::size_t i = 0; i < path.hops.size(); ++i)
+        configure(*path.hops[i].consumer,
+                  path.hops[std::min(i + 1, path.hops.size() - 1)].link.agreed);
+}
+
 bool exports(const Blueprint::Hop& hop)
 {
     return dynamic_cast<const Exporter*>(&hop.consumer->handler()) != nullptr;
@@ -39,20 +46,28 @@ std::vector<Node*> Graph::Path::nodes() const
     return nodes;
 }
 
+void Graph::Path::take_from(std::unique_ptr<Inlet> inlet)
+{
+    if (filters.empty())
+        end->take_from(std::move(inlet));
+    else
+        filters.front()->take_from(std::move(inlet), links.front().agreed);
+}
+
 Graph::Graph(const Origin& origin, Blueprint blueprint, const Resources& resources,
              const StreamOptions& options)
     : resources_(resources), options_(options), news_(origin.stage->news()),
       pulled_(options.scheduling == Scheduling::pull), real_time_(keeps_real_time(blueprint)),
-      spread_(blueprint.spread), live_delay_(blueprint.live_delay),
+      spread_(blueprint.spread), live_delay_(blueprint.live_delay), slack_(blueprint.slack),
       converters_(std::move(blueprint.converters))
 {
+    // A card that freezes holds up the source until it is given up, and the others play on.
+    if (blueprint.paths.size() > 1 && !pulled_)
+        slack_ += DeviceLink::patience;
     Stage& source = *origin.stage;
     configure(source, blueprint.shared);
-    for (const auto& path : blueprint.paths) {
-        for (std::size_t i = 0; i < path.hops.size(); ++i)
-            configure(*path.hops[i].consumer,
-                      path.hops[std::min(i + 1, path.hops.size() - 1)].link.agreed);
-    }
+    for (const auto& path : blueprint.paths)
+        configure(path);
 
     const bool exported = std::any_of(blueprint.paths.begin(), blueprint.paths.end(),
                                       [](const auto& path) { return exports(path.hops[0]); });
@@ -69,7 +84,7 @@ Graph::Graph(const Origin& origin, Blueprint blueprint, const Resources& resourc
         source_ = std::make_unique<SourceNode>(setup, std::move(producer), origin.stamping);
     nodes_.push_back(source_.get());
     for (const auto& path : blueprint.paths)
-        add_path(blueprint, path);
+        add_path(path);
 
     for (const Path& path : paths_) {
         if (path.end->real_time())
@@ -118,23 +133,11 @@ Graph::~Graph()
     Hold(nodes_, Duration::max(), Hold::interrupting).keep();
 }
 
-void Graph::add_path(const Blueprint& blueprint, const Blueprint::Path& plan)
+Graph::Path Graph::make_nodes(const Blueprint::Path& plan, Loop& upstream)
 {
-    Path& path = paths_.emplace_back();
-    path.track = plan.track;
-    path.lead = plan.lead;
-    ProducerNode* producer = source_.get();
-    Loop* loop = source_loop_;
-    const auto connect = [&](Node& consumer, const Link& link) {
-        LaneTerms terms = path.links.size() + 1 == plan.hops.size() ? plan.queue : LaneTerms{};
-        terms.track = path.links.empty() ? plan.track : 0;
-        auto [inlet, lane] = producer->connect(consumer, terms);
-        path.links.push_back(link);
-        path.lanes.emplace_back(&producer->outlet().pool(), lane);
-        nodes_.push_back(&consumer);
-        return std::move(inlet);
-    };
-
+    Path path{
+        .filters = {}, .end = {}, .links = {}, .track = plan.track, .lead = plan.lead, .lanes = {}};
+    Loop* loop = &upstream;
     for (std::size_t i = 0; i + 1 < plan.hops.size(); ++i) {
         const Blueprint::Hop& in = plan.hops[i];
         const Blueprint::Hop& out = plan.hops[i + 1];
@@ -145,25 +148,75 @@ void Graph::add_path(const Blueprint& blueprint, const Blueprint::Path& plan)
         // Packets cannot be cut, so the end is found in what they decode to.
         if (in.link.agreed.format.compressed)
             output.end = options_.end.value_or(output.end);
-        FilterNode& filter = *path.filters.emplace_back(std::make_unique<FilterNode>(
+        path.filters.push_back(std::make_unique<FilterNode>(
             NodeSetup{*in.consumer, *loop, news_, offer, options_}, std::move(output)));
-        filter.take_from(connect(filter, in.link), in.link.agreed);
-        producer = &filter;
     }
 
     const Blueprint::Hop& last = plan.hops.back();
     const Protocol& offer = last.link.target.protocol;
     const NodeSetup setup{*last.consumer, loop_for(offer, loop), news_, offer, options_};
-    if (plan.device) {
-        // A card that freezes holds up the source until it is given up, and the others play on.
-        const bool may_wait = blueprint.paths.size() > 1 && !pulled_;
-        path.end = std::make_unique<PlaybackNode>(
-            setup, last.link.agreed, *plan.device,
-            blueprint.slack + (may_wait ? DeviceLink::patience : Duration{}));
-    } else {
+    if (plan.device)
+        path.end = std::make_unique<PlaybackNode>(setup, last.link.agreed, *plan.device, slack_);
+    else
         path.end = std::make_unique<TargetNode>(setup, last.link.agreed);
+
+    for (const Blueprint::Hop& hop : plan.hops)
+        path.links.push_back(hop.link);
+    for (std::size_t i = 0; i < path.filters.size(); ++i) {
+        FilterNode& producer = *path.filters[i];
+        const bool is_last = i + 1 == path.filters.size();
+        auto [inlet, lane] =
+            producer.connect(*path.nodes()[i + 1], is_last ? plan.queue : LaneTerms{});
+        path.lanes.emplace_back(&producer.outlet().pool(), lane);
+        if (is_last)
+            path.end->take_from(std::move(inlet));
+        else
+            path.filters[i + 1]->take_from(std::move(inlet), path.links[i + 1].agreed);
     }
-    path.end->take_from(connect(*path.end, last.link));
+    return path;
+}
+
+void Graph::add_path(const Blueprint::Path& plan)
+{
+    Path& path = paths_.emplace_back(make_nodes(plan, *source_loop_));
+    const std::vector<Node*> nodes = path.nodes();
+    nodes_.insert(nodes_.end(), nodes.begin(), nodes.end());
+    LaneTerms terms = path.filters.empty() ? plan.queue : LaneTerms{};
+    terms.track = plan.track;
+    auto [inlet, lane] = source_->connect(*nodes.front(), terms);
+    path.lanes.emplace(path.lanes.begin(), &source_->outlet().pool(), lane);
+    path.take_from(std::move(inlet));
+}
+
+std::unique_ptr<EndNode> Graph::replace_card(std::size_t index, const Route& route,
+                                             const Opener& opener, Duration position)
+{
+    Path& path = paths_[index];
+    ProducerNode& producer = last_producer(path);
+    Blueprint::Path plan = plan_end(path.links.back().source, route, opener, converters_);
+    // The producer's pool stays as it is.
+    plan.hops.front().link.agreed = path.links.back().agreed;
+    plan.queue = {};
+    configure(plan);
+    Path tail = make_nodes(plan, producer.task().loop());
+    const std::vector<Node*> nodes = tail.nodes();
+    for (auto node = nodes.rbegin(); node != nodes.rend(); ++node)
+        (*node)->reset(position);
+
+    std::unique_ptr<EndNode> old = std::exchange(path.end, {});
+    producer.outlet().redirect(*path.lanes.back().second, nodes.front()->task());
+    tail.take_from(old->give_up_inlet());
+    std::erase(nodes_, old.get());
+    nodes_.insert(nodes_.end(), nodes.begin(), nodes.end());
+    source_->remove_listener(*old);
+    source_->add_listener(*tail.end, path.lead = std::max(path.lead, plan.lead));
+
+    path.links.pop_back();
+    path.links.insert(path.links.end(), tail.links.begin(), tail.links.end());
+    path.lanes.insert(path.lanes.end(), tail.lanes.begin(), tail.lanes.end());
+    std::move(tail.filters.begin(), tail.filters.end(), std::back_inserter(path.filters));
+    path.end = std::move(tail.end);
+    return old;
 }
 
 std::unique_ptr<Pool> Graph::make_pool(const Link& link, const Protocol& agreed, Stage* supplier,

@@ -21,6 +21,8 @@ public:
         std::vector<std::pair<const Pool*, const Lane*>> lanes;
 
         [[nodiscard]] std::vector<Node*> nodes() const;
+        /// Gives the first node its inlet.
+        void take_from(std::unique_ptr<Inlet> inlet);
     };
 
     /// Builds what `blueprint` describes, idle at time 0. Throws no_memory and what handlers throw.
@@ -53,8 +55,16 @@ public:
     /// It takes effect when the domain is bound again.
     void set_live_delay(Duration delay) noexcept { live_delay_ = delay; }
 
+    /// With that path's end and its producer held: negotiates anew with the path's card, and gives
+    /// it new nodes, which are held, and idle at `position`. What waited for the old end goes to
+    /// them. If this throws, nothing has changed.
+    std::unique_ptr<EndNode> replace_card(std::size_t index, const Route& route,
+                                          const Opener& opener, Duration position);
+
 private:
-    void add_path(const Blueprint& blueprint, const Blueprint::Path& plan);
+    /// The nodes of `plan`, of which the first has no inlet yet.
+    Path make_nodes(const Blueprint::Path& plan, Loop& upstream);
+    void add_path(const Blueprint::Path& plan);
     std::unique_ptr<Pool> make_pool(const Link& link, const Protocol& agreed, Stage* supplier,
                                     bool exported);
     Loop& loop_for(const Protocol& offer, Loop* upstream);
@@ -66,6 +76,8 @@ private:
     bool real_time_;
     Duration spread_;
     Duration live_delay_;
+    /// How much further ahead than a card needs its source may have to run.
+    Duration slack_;
     Loop* data_loop_ = nullptr;
     Loop* source_loop_ = nullptr;
 

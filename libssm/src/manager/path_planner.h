@@ -24,6 +24,10 @@ public:
     /// A filter that the user named, and what it needs in front of it.
     void add_chosen(Stage& filter, Stage& next);
 
+    /// For the conversions that it inserts from here on, as `convert` takes it.
+    void set_dither(bool dither) { rounding_.set("dither", dither ? "true" : "false"); }
+    [[nodiscard]] bool may_dither() const { return rounding_.flag("dither").value_or(true); }
+
     [[nodiscard]] const Format& format() const noexcept { return upstream.protocol.format; }
 
     Blueprint::Path path;

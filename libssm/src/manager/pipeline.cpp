@@ -54,7 +54,7 @@ void Pipeline::enter(State state) noexcept
 {
     state_ = state;
     if (state != State::prerolling && state != State::prerolled)
-        starts_by_itself = false;
+        starts_by_itself = warmed_ = false;
     deadline_ = resources_.time.now() + timeout();
     ring();
 }
@@ -151,6 +151,8 @@ void Pipeline::preroll(bool announce)
     if (outdated_)
         reformat();
     if (!primed_) {
+        for (Branch& branch : branches_)
+            bring_back(branch.end(), branch, resources_.time.now());
         const Hold hold(graph_->nodes(), timeout());
         SourceNode& source = graph_->source();
         if (source_ahead_ && graph_->seekable()) {
@@ -171,6 +173,22 @@ void Pipeline::preroll(bool announce)
 bool Pipeline::can_start() const noexcept
 {
     return state_ == State::prerolled || (state_ == State::prerolling && !graph_->real_time());
+}
+
+void Pipeline::warm_up()
+{
+    if (std::exchange(warmed_, true))
+        return;
+    const std::vector<Node*> nodes = timed_nodes();
+    const Hold hold(nodes, timeout());
+    for (Node* node : nodes)
+        node->warm_up();
+}
+
+bool Pipeline::is_warming() const
+{
+    const std::vector<Node*> nodes = timed_nodes();
+    return std::any_of(nodes.begin(), nodes.end(), std::mem_fn(&Node::is_warming));
 }
 
 void Pipeline::set_running() noexcept
@@ -199,6 +217,10 @@ void Pipeline::pause(TimePoint now)
 
 void Pipeline::set_paused(bool show)
 {
+    if (warmed_) {
+        const Hold hold(timed_nodes(), timeout());
+        pause(resources_.time.now());
+    }
     for (const Branch& branch : branches_) {
         if (!show || !branch.paces_video())
             continue;

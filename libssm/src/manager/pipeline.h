@@ -41,6 +41,10 @@ public:
     void preroll(bool announce);
     /// Whether it can be released. What runs as fast as it can has no need to wait.
     [[nodiscard]] bool can_start() const noexcept;
+    /// While it prerolls: starts its devices on silence, so that their clocks are known at the
+    /// start.
+    void warm_up();
+    [[nodiscard]] bool is_warming() const;
     /// Its nodes have been released.
     void set_running() noexcept;
 
@@ -114,8 +118,12 @@ private:
     /// Who is to blame, and for what.
     std::optional<std::pair<Branch*, std::string>> find_stall();
     TimePoint report_stall(TimePoint now);
+    /// Tries once to get the lost device of `node` back. `node` may be gone afterwards.
+    bool bring_back(Node& node, Branch& branch, TimePoint now);
+    /// Fits the branch to a card that has come with another format or buffer size.
+    bool fit_card(Branch& branch, TimePoint now);
     TimePoint reconnect_devices(TimePoint now);
-    /// Before a negotiation: each is back, or has something to answer for it.
+    /// Before a negotiation: opens each lost device, or else puts an AbsentDevice in its place.
     void settle_lost_devices();
     void advance_state(TimePoint now);
     void check_flush(TimePoint now);
@@ -141,13 +149,15 @@ private:
     bool source_ahead_ = false;
     /// Whether the source's format is no longer the graph's.
     bool outdated_ = false;
+    /// Whether its devices have been told to run ahead of its start.
+    bool warmed_ = false;
     bool announce_preroll_ = false;
     bool stall_reported_ = false;
     /// Of a preroll, or for a flush to get on from `flushed_to_`.
     TimePoint deadline_{};
     Duration flushed_to_{};
     TimePoint next_poll_ = TimePoint::max();
-    std::map<const Node*, Retry> retries_;
+    std::map<const Stage*, Retry> retries_;
 };
 
 } // namespace ssm

@@ -1,24 +1,11 @@
 // SPDX-License-Identifier: MIT
 // How a pipeline moves on by itself: what its nodes report becomes state and events.
-#include "manager/pipeline.h"
+#include "audio/playback_node.h"
+#include "manager/sync_domain.h"
 
 namespace ssm {
 
 using namespace std::chrono_literals;
-
-namespace {
-
-bool bring_back(Node& node, Branch& branch, TimePoint now)
-{
-    if (!node.is_lost() || !node.reconnect())
-        return false;
-    branch.raise({.type = EventType::device_back,
-                  .time = branch.time(now),
-                  .message = node.stage().label()});
-    return true;
-}
-
-} // namespace
 
 bool Pipeline::poll(TimePoint now)
 {
@@ -26,12 +13,14 @@ bool Pipeline::poll(TimePoint now)
         return false;
     has_news_ = false;
     collect_events(now);
+    next_poll_ = TimePoint::max();
     try {
         advance_state(now);
+        next_poll_ = reconnect_devices(now);
     } catch (const Error& error) {
         fail_with(error, now);
     }
-    next_poll_ = std::min(reconnect_devices(now), report_stall(now));
+    next_poll_ = std::min(next_poll_, report_stall(now));
     if (state_ == State::prerolling || state_ == State::flushing)
         next_poll_ = std::min(next_poll_, deadline_);
     for (Branch& branch : branches_)
@@ -126,6 +115,57 @@ TimePoint Pipeline::report_stall(TimePoint now)
     return may_come ? now + 1s : TimePoint::max();
 }
 
+bool Pipeline::bring_back(Node& node, Branch& branch, TimePoint now)
+{
+    const Reconnection result = node.is_lost() ? node.reconnect() : Reconnection::away;
+    const std::string label = node.stage().label();
+    if (result == Reconnection::away || (result == Reconnection::changed && !fit_card(branch, now)))
+        return false;
+    branch.raise({.type = EventType::device_back, .time = branch.time(now), .message = label});
+    return true;
+}
+
+bool Pipeline::fit_card(Branch& branch, TimePoint now)
+{
+    auto& card = static_cast<PlaybackNode&>(branch.end());
+    std::unique_ptr<EndNode> old;
+    Hold holds_card({&card}, timeout());
+    // A pulled source runs inside all its consumers.
+    const bool pulled = options_.scheduling == Scheduling::pull;
+    std::vector<Node*> others = pulled ? graph_->nodes() : branch.path().nodes();
+    std::erase(others, &card);
+    if (!pulled)
+        others.push_back(&graph_->source());
+    const Hold holds_others(others, timeout());
+    // What the old end has taken is lost to the new one, which must not be the end of the stream.
+    if (card.has_last()) {
+        card.keep_away();
+        return false;
+    }
+    const Reading timeline = card.sync().timeline();
+    try {
+        old = graph_->replace_card(branch.index(), branch.route, opener_, branch.time(now));
+    } catch (const Error&) {
+        card.keep_away();
+        throw;
+    }
+    holds_card.keep();
+    branch.carry_over(*old);
+    branch.rewire();
+    domain->replace_end(*old, branch);
+
+    std::vector<Node*> added = branch.path().nodes();
+    std::erase_if(added, [&](Node* node) { return std::ranges::count(others, node) != 0; });
+    const Hold holds_added(added, timeout());
+    for (Node* node : primed_ ? added : std::vector<Node*>()) {
+        node->prepare();
+        node->begin();
+    }
+    if (moves())
+        branch.end().release({timeline.at(now), now, domain->rate});
+    return true;
+}
+
 TimePoint Pipeline::reconnect_devices(TimePoint now)
 {
     constexpr Duration soonest = 250ms;
@@ -134,15 +174,16 @@ TimePoint Pipeline::reconnect_devices(TimePoint now)
     const auto tend = [&](Node& node, Branch& branch) {
         if (!node.is_lost() || (!moves() && state_ != State::prerolling))
             return;
-        Retry& retry = retries_[&node];
+        Retry& retry = retries_[&node.stage()];
         if (retry.at <= retry.came_back) {
             const bool flaps = retry.interval.count() != 0 && now - retry.came_back < latest;
             retry.interval = flaps ? std::min(2 * retry.interval, latest) : soonest;
             retry.at = now + retry.interval;
-        } else if (now >= retry.at && bring_back(node, branch, now)) {
-            retry.came_back = now;
-            return;
         } else if (now >= retry.at) {
+            if (bring_back(node, branch, now)) {
+                retry.came_back = now;
+                return;
+            }
             retry.at = now + soonest;
         }
         next = std::min(next, retry.at);
@@ -156,9 +197,16 @@ TimePoint Pipeline::reconnect_devices(TimePoint now)
 void Pipeline::settle_lost_devices()
 {
     const TimePoint now = resources_.time.now();
-    bring_back(graph_->source(), branches_.front(), now);
+    const auto settle = [&](Node& node, Branch& branch) {
+        if (node.is_lost() && node.reconnect() != Reconnection::away) {
+            branch.raise({.type = EventType::device_back,
+                          .time = branch.time(now),
+                          .message = node.stage().label()});
+        }
+    };
+    settle(graph_->source(), branches_.front());
     for (Branch& branch : branches_)
-        bring_back(branch.end(), branch, now);
+        settle(branch.end(), branch);
 }
 
 void Pipeline::advance_state(TimePoint now)

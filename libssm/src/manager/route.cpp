@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "manager/route.h"
 
+#include "audio/absent_device.h"
 #include "base/text.h"
 
 #include <set>
@@ -18,7 +19,7 @@ std::string label_of(const Endpoint& endpoint)
     return forced ? location.substr(file_prefix.size()) : location;
 }
 
-std::set<std::string> manager_keys(Role role)
+std::set<std::string> stream_keys(Role role)
 {
     if (role == Role::target)
         return {"master", "max_delay", "max_drops", "name",  "offset",
@@ -26,6 +27,19 @@ std::set<std::string> manager_keys(Role role)
     if (role == Role::source)
         return {"delay", "stamp", "variant"};
     return {"variant"};
+}
+
+Factory<AudioDevice> HandlerInfo::*card_factory(Role role)
+{
+    return role == Role::source ? &HandlerInfo::capture : &HandlerInfo::playback;
+}
+
+std::set<std::string> manager_keys(const HandlerInfo& info, Role role)
+{
+    std::set<std::string> keys = stream_keys(role);
+    if (role != Role::filter && info.*card_factory(role))
+        keys.insert({"dither", "optional"});
+    return keys;
 }
 
 /// The handler's words and the manager's. Throws for one that is nobody's.
@@ -36,7 +50,7 @@ std::pair<Options, Options> share_out(const HandlerInfo& info, const Options& wo
         if (option.roles.empty() || std::count(option.roles.begin(), option.roles.end(), role) != 0)
             own.insert(option.key);
     }
-    const auto managers = manager_keys(role);
+    const auto managers = manager_keys(info, role);
     std::pair<Options, Options> shares;
     for (const auto& [key, value] : words.entries()) {
         if (own.contains(key)) {
@@ -55,7 +69,7 @@ std::pair<Options, Options> share_out(const HandlerInfo& info, const Options& wo
 /// As in `sim:ppm=200`, which a handler whose address is only a name would take in silence.
 void refuse_keys_in(std::string_view address, const HandlerInfo& info, Role role)
 {
-    std::set<std::string> keys = manager_keys(role);
+    std::set<std::string> keys = manager_keys(info, role);
     for (const OptionInfo& option : info.options)
         keys.insert(option.key);
     for (const std::string& key : keys) {
@@ -82,8 +96,15 @@ void with_label(const std::string& label, Action action)
     }
 }
 
+std::optional<bool> read_dither(const Options& words)
+{
+    const bool is_auto = lower_case(words.text("dither").value_or("auto")) == "auto";
+    return is_auto ? std::nullopt : words.flag("dither");
+}
+
 void read_words(Origin& origin, const Options& words)
 {
+    origin.dither = read_dither(words);
     const auto stamp = words.choice("stamp", {"source", "clock", "rate"});
     origin.stamping = stamp == "clock"  ? Stamping::clock
                       : stamp == "rate" ? Stamping::rate
@@ -97,6 +118,7 @@ void read_words(Origin& origin, const Options& words)
 
 void read_words(Route& route, const Options& words)
 {
+    route.dither = read_dither(words);
     route.master = words.flag("master").value_or(false);
     route.wishes.offset = words.time("offset", -max_offset, max_offset);
     route.wishes.tolerance = words.time("tolerance", {}, max_offset);
@@ -204,6 +226,9 @@ Opener::Choice Opener::choose(const Endpoint& endpoint, const Location& location
         std::tie(choice.request.options, choice.managers) =
             share_out(choice.info, endpoint.options, role);
         keep_variant(choice.info, choice.managers);
+        if (auto& open = choice.info.*card_factory(role);
+            choice.managers.flag("optional").value_or(false))
+            open = make_optional_device(std::move(open));
         for (const NamedFile& file : files_in_keys(location.handler, endpoint.options, role)) {
             choice.request.options.set(file.key, file.path.string());
             if (role != Role::target)

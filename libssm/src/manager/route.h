@@ -36,6 +36,7 @@ struct Origin {
     Stamping stamping = Stamping::source;
     DelayRule delay_rule = DelayRule::fixed;
     std::optional<Duration> delay;
+    std::optional<bool> dither;
 
     [[nodiscard]] std::vector<Track> tracks() const;
 };
@@ -52,6 +53,7 @@ struct Route {
     QueueRule queue = QueueRule::block;
     std::optional<Duration> max_delay;
     std::optional<std::uint32_t> max_drops;
+    std::optional<bool> dither;
 };
 
 /// Whether a target or filter can be fed data of that type.

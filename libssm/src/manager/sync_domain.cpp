@@ -59,10 +59,15 @@ Branch& choose_master(const std::vector<Branch*>& candidates)
     }
     if (bound != nullptr)
         return *bound;
-    const auto able = std::find_if(candidates.begin(), candidates.end(), [](Branch* branch) {
-        return branch->timekeeper().offer().can_lead;
-    });
-    return able != candidates.end() ? **able : *candidates.front();
+    // A card that is there can be kept bit-exact.
+    for (const bool present : {true, false}) {
+        for (Branch* branch : candidates) {
+            const Node& clock = branch->timekeeper();
+            if (clock.offer().can_lead && (!present || !clock.is_lost()))
+                return *branch;
+        }
+    }
+    return *candidates.front();
 }
 
 SlaveWishes SyncDomain::wishes_of(const Branch& branch) const
@@ -232,6 +237,17 @@ void SyncDomain::retire() noexcept
     podium_.reset();
     conductor_.reset();
     group_.reset();
+}
+
+void SyncDomain::replace_end(EndNode& old, Branch& branch)
+{
+    const bool led = old.sync().leads();
+    const bool followed = old.sync().follows();
+    unseat(old);
+    if (led)
+        appoint(branch);
+    else if (followed)
+        seat(branch.end(), branch);
 }
 
 void SyncDomain::replace_lost_master(TimePoint now)

@@ -34,6 +34,9 @@ public:
     /// Unbinds it for good.
     void retire() noexcept;
 
+    /// Gives the new end of `branch` the part that `old`, which is held, had.
+    void replace_end(EndNode& old, Branch& branch);
+
     [[nodiscard]] bool is_group() const noexcept { return recipe_.is_group; }
     [[nodiscard]] const std::vector<Pipeline*>& pipelines() const noexcept
     {
@@ -42,6 +45,12 @@ public:
     /// The branch that leads now.
     [[nodiscard]] Branch& master() const noexcept { return *master_; }
     [[nodiscard]] bool follows() const noexcept { return conductor_ != nullptr; }
+
+    /// Of the master's clock, unless that is in another process.
+    [[nodiscard]] Duration uncertainty() const noexcept
+    {
+        return follows() ? Duration{} : master_->timekeeper().uncertainty();
+    }
 
     /// With the timed nodes of `starting` held: the group's time at the start instant, which is
     /// early enough for every member to be heard from its beginning.

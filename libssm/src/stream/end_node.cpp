@@ -10,7 +10,8 @@ void EndNode::reset(Duration position)
     end_.set(Duration::max());
     stand_at(position);
     Node::reset(position);
-    inlet_->clear();
+    if (inlet_)
+        inlet_->clear();
     kept_.set(0);
     for (auto& [value, finder] : finders_)
         finder.restart();

@@ -12,6 +12,8 @@ public:
     EndNode(const NodeSetup& setup, Protocol agreed) : Node(setup), agreed_(std::move(agreed)) {}
 
     void take_from(std::unique_ptr<Inlet> inlet) noexcept { inlet_ = std::move(inlet); }
+    /// While held for good: gives its inlet up, to a node that takes its place.
+    std::unique_ptr<Inlet> give_up_inlet() noexcept { return std::move(inlet_); }
     [[nodiscard]] const Protocol& agreed() const noexcept { return agreed_; }
     [[nodiscard]] bool real_time() const noexcept { return offer().keeps_time || offer().paced; }
 

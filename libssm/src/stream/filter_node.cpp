@@ -11,7 +11,8 @@ void FilterNode::take_from(std::unique_ptr<Inlet> inlet, const Protocol& input)
 
 void FilterNode::reset(Duration position)
 {
-    inlet_->clear();
+    if (inlet_)
+        inlet_->clear();
     expected_.reset();
     sought_.reset();
     if (position.count() > 0 && agreed().format.compressed && !input_.format.compressed)

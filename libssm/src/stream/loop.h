@@ -20,6 +20,7 @@ class Loop;
 /// Work that a loop runs whenever it is woken, never twice at once.
 class Task final : public Doorbell {
 public:
+    [[nodiscard]] Loop& loop() const noexcept { return loop_; }
     /// Any thread.
     void ring() noexcept override;
     /// From the task itself. The earliest instant asked for in one run counts.

@@ -18,6 +18,13 @@ struct Notice {
     std::int64_t value = 0;
 };
 
+/// What came of looking for a lost device.
+enum class Reconnection {
+    away,
+    back,
+    changed, ///< It is there, but needs another format or buffer size.
+};
+
 struct NodeSetup {
     Stage& stage;
     Loop& loop;
@@ -48,6 +55,8 @@ public:
     virtual void prepare();
     /// Begins to fill buffers; real-time ends wait for release().
     void begin() noexcept { mode_ = Mode::filling; }
+    /// Starts a device on silence ahead of release(), until its clock is known. pause() undoes it.
+    virtual void warm_up() {}
     /// How long before the start instant it has to be released.
     [[nodiscard]] virtual Duration lead_time() const { return {}; }
     virtual void release(const Reading& plan);
@@ -67,10 +76,14 @@ public:
     /// Whether notices were dropped since the last call.
     bool take_overflow() noexcept { return overflowed_.exchange(false); }
     virtual void add_to(Statistics& /*statistics*/) const {}
+    /// Whether warm_up() has yet to finish. There is news when it does.
+    [[nodiscard]] virtual bool is_warming() const noexcept { return false; }
+    /// How far its device may be from where it reports to be.
+    [[nodiscard]] virtual Duration uncertainty() const noexcept { return {}; }
     /// Whether it is doing without its device.
     [[nodiscard]] virtual bool is_lost() const noexcept { return false; }
     /// Tries once to get that back.
-    virtual bool reconnect() { return false; }
+    virtual Reconnection reconnect() { return Reconnection::away; }
 
 protected:
     enum class Mode { idle, filling, running };

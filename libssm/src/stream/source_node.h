@@ -28,6 +28,11 @@ public:
 
     // While held:
 
+    void remove_listener(Node& end)
+    {
+        std::erase_if(listeners_, [&](const auto& each) { return each.first == &end.sync(); });
+    }
+
     /// It sends what it has, then a flush marker.
     virtual void flush();
     /// The handler has moved, so its times are the stream's again.
@@ -52,6 +57,8 @@ protected:
     /// Unless it is live: up to where its listeners need data.
     Reading timeline() noexcept override;
     void report_xrun(Duration lost) noexcept override;
+    /// Whether any of its targets runs in real time.
+    [[nodiscard]] bool is_played() const noexcept { return !listeners_.empty(); }
     void begin_flush() noexcept { flushing_ = true; }
     [[nodiscard]] bool flushing() const noexcept { return flushing_; }
 

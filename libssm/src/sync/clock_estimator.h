@@ -7,26 +7,39 @@
 
 namespace ssm {
 
-/// Works out a device's true clock from its position reports.
+/// Works out a clock's time and rate from reports of where it had got to.
 ///
-/// A report is stale by up to one step of the device's pointer, and by however long the caller was
-/// held up, but it is hardly ever early. So the truth is the early edge of the reports, not their
-/// mean: that is free of the half-step bias, and sharpens faster. Of each short interval only the
-/// earliest report is kept, and a line is fitted that hugs those from below.
+/// A report is late by however long it took to be noticed, but it is hardly ever early. So the
+/// truth is the early edge of the reports, not their mean. Of each short interval only the earliest
+/// is kept, and a curve is fitted along the edge of those. It may bend a little, as a crystal's
+/// does while it warms, and no single report can pull it far.
 class ClockEstimator {
 public:
     /// The furthest from the timebase that a clock is believed to be.
-    static constexpr double max_drift = 0.01;
+    static constexpr double max_drift = 0.25;
 
-    /// The device started afresh, and should show `time` at `instant`. Its rate is remembered.
+    /// A report that is `margin` further off the line than the others is set aside. If they all
+    /// are for a while, the clock has stepped.
+    explicit ClockEstimator(Duration margin = std::chrono::milliseconds(1)) noexcept
+        : margin_(margin)
+    {
+    }
+
+    /// The clock started afresh, and should show `time` at `instant`. Its rate is remembered.
     void restart(TimePoint instant, Duration time) noexcept;
 
-    /// The device had reached `time` by `instant`.
-    void observe(TimePoint instant, Duration time) noexcept;
+    /// The clock had reached `time` by `instant`. Until there are enough reports to tell, they are
+    /// taken to scatter by `vagueness`.
+    void observe(TimePoint instant, Duration time,
+                 Duration vagueness = std::chrono::microseconds(500)) noexcept;
 
     [[nodiscard]] const Reading& reading() const noexcept { return line_; }
-    /// Reports that were too far off the line to be believed.
-    [[nodiscard]] std::uint64_t set_aside() const noexcept { return set_aside_; }
+    /// Reports that the reading rests on.
+    [[nodiscard]] std::size_t reports() const noexcept { return std::min(admitted_, window); }
+    /// How far a report usually is from the line.
+    [[nodiscard]] Duration scatter() const noexcept { return from_seconds(scatter_); }
+    /// The standard error of the reading, carried `ahead` past the newest report.
+    [[nodiscard]] Duration error(Duration ahead = {}) const noexcept;
 
 private:
     struct Report {
@@ -38,12 +51,19 @@ private:
     {
         return report.instant - line_.when(report.time);
     }
+    /// How far back the fit looks.
+    [[nodiscard]] Duration span() const noexcept;
     void admit(const Report& report) noexcept;
-    void fit(Report newest) noexcept;
+    void fit(const Report& newest) noexcept;
 
-    static constexpr std::size_t window = 64;
+    static constexpr std::size_t window = 128;
+    /// What is known of a rate before any report.
+    static constexpr double unknown_rate = 500e-6;
 
+    Duration margin_;
     Reading line_{.rate = 1};
+    /// The change in 1 / rate for each second.
+    double bend_ = 0;
     TimePoint started_{};
 
     std::array<Report, window> reports_{};
@@ -52,14 +72,15 @@ private:
     bool interval_open_ = false;
     TimePoint interval_end_{};
 
-    Duration scatter_{};
+    double vagueness_ = 0;
+    double scatter_ = 0;
     int strays_ = 0;
-    std::uint64_t set_aside_ = 0;
     TimePoint first_stray_{};
 
-    /// How firmly the reports pin the rate, and the same for the run before, in seconds squared.
-    double evidence_ = 0;
-    double prior_evidence_ = 0;
+    // Standard errors in seconds and as a ratio, and the rate that the run before ended with.
+    double time_error_ = 0;
+    double rate_error_ = unknown_rate;
+    double prior_error_ = unknown_rate;
     double prior_slope_ = 0;
 };
 

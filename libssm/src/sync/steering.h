@@ -23,8 +23,8 @@ public:
     {
         const double error = to_seconds(behind);
         const double for_age = youth / std::max(to_seconds(age), 1e-3);
-        const double for_error = std::min(std::abs(error) / error_per_bandwidth, hurried);
-        const double bandwidth = std::min(std::max({settled, for_age, for_error}), quickest);
+        const double for_error = std::abs(error) / error_per_bandwidth;
+        const double bandwidth = std::min(std::max({settled, for_age, for_error}), hurried);
         const double change = bandwidth * (bandwidth * error + 2 * (ideal - ratio_));
         ratio_ = bounded(ratio_ + change * to_seconds(step));
         return ratio_;
@@ -39,8 +39,7 @@ private:
     // Bandwidths are in radians per second.
     static constexpr double settled = 1;
     static constexpr double hurried = 3;
-    static constexpr double quickest = 20;
-    static constexpr double youth = 8;
+    static constexpr double youth = 4;
     static constexpr double error_per_bandwidth = 100e-6;
 
     double ratio_ = 1;

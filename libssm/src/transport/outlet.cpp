@@ -81,6 +81,14 @@ void Outlet::send_marker(Lane& lane, const ssm_slot& marker) noexcept
     push(lane, marker);
 }
 
+void Outlet::redirect(const Lane& lane, Doorbell& consumer) noexcept
+{
+    for (const auto& each : lanes_) {
+        if (each.get() == &lane)
+            each->consumer = &consumer;
+    }
+}
+
 void Outlet::publish(const ssm_slot& slot)
 {
     if (slot.buffer == SSM_NO_BUFFER) {

@@ -80,6 +80,8 @@ public:
 
     [[nodiscard]] Pool& pool() const noexcept { return *pool_; }
     Lane& add_lane(const LaneTerms& terms = {});
+    /// Has `lane` wake another consumer.
+    void redirect(const Lane& lane, Doorbell& consumer) noexcept;
 
     /// Sets what is told of each buffer that becomes empty.
     void on_empty(OnEmpty callback) { on_empty_ = std::move(callback); }

@@ -61,7 +61,7 @@ TEST_F(Capture, AnOverrunBecomesCountedSilenceAndLaterSoundKeepsItsPlace)
     EXPECT_EQ(statistics.lost, reported);
     EXPECT_NEAR(time_to_frames(statistics.lost, 8000),
                 std::count(probe.samples.begin(), probe.samples.end(), 0), 20);
-    EXPECT_NEAR(statistics.lost.count(), 705e6, 10e6);
+    EXPECT_NEAR(statistics.lost.count(), 710e6, 10e6);
 }
 
 TEST_F(Capture, ATargetMayStallForTwoSecondsWithNothingLost)
@@ -92,7 +92,7 @@ TEST_F(Capture, PauseLeavesNoHoleAndFlushKeepsTheLastFrames)
     stream.wait();
     EXPECT_EQ(stream.state(), State::stopped);
     EXPECT_EQ(stream.time(), frames_to_time(std::ssize(probe.samples), 8000));
-    EXPECT_NEAR(stream.time().count(), 1980e6, 10e6);
+    EXPECT_NEAR(stream.time().count(), 1986e6, 1e6);
     EXPECT_EQ(stream.statistics().overruns, 0);
 }
 

@@ -156,7 +156,7 @@ TEST_F(Recording, PauseLeavesNoHoleAndAFlushKeepsTheLastFrames)
     manager.sleep_for(7s);
     group.stop(StopMode::flush);
     group.wait();
-    EXPECT_NEAR(take.samples.size(), 2 * 79700, 300);
+    EXPECT_NEAR(take.samples.size(), 2 * 79980, 100);
     EXPECT_LT(worst_apart(1s, 2900ms), 50);
     EXPECT_LT(worst_apart(3100ms, 9900ms), 100);
     EXPECT_LT(silence_in(0), 1ms);
@@ -178,16 +178,16 @@ TEST_F(Recording, ADiskThatStallsForTwoSecondsLosesNothing)
 
 TEST_F(Recording, AStallFromTheStartIsCoveredForSecondsAndAVeryLongOneIsSurvived)
 {
-    for (const Duration stall : {3s, 10s}) {
-        Group group = record({}, {}, 18s);
+    for (const Duration stall : {3s, 13s}) {
+        Group group = record({}, {}, 21s);
         take.consume = [over = manager.now() + stall](auto&, Context& context) {
             context.wake_at(context.now() < over ? over : TimePoint(1h));
             return context.now() < over ? ConsumeResult::wait : ConsumeResult::done;
         };
         ASSERT_TRUE(group.wait_for(30s));
-        EXPECT_EQ(streams[1].statistics().overruns != 0, stall == 10s);
-        EXPECT_EQ(take.samples.size(), 2 * 18 * 8000);
-        EXPECT_LT(worst_apart(15s, 18s), 20);
+        EXPECT_EQ(streams[1].statistics().overruns != 0, stall == 13s);
+        EXPECT_EQ(take.samples.size(), 2 * 21 * 8000);
+        EXPECT_LT(worst_apart(18s, 21s), 20);
     }
 }
 

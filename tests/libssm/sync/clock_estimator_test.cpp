@@ -76,6 +76,17 @@ TEST(ClockEstimator, RemembersTheRateAcrossARestart)
     EXPECT_NEAR((card.estimator.reading().rate - 1) * 1e6, 2000, 2);
 }
 
+TEST(ClockEstimator, IsNotPulledByAFewReportsThatAreALittleEarly)
+{
+    Observed card(100, 20us);
+    for (int i = 0; i < 5; ++i) {
+        card.run(4s);
+        card.estimator.observe(card.now, card.truth.at(card.now + 300us));
+    }
+    card.run(200ms);
+    EXPECT_NEAR(card.error_us(), 0, 3);
+}
+
 TEST(Steering, BringsTheErrorToZeroWithoutAStepInTheRatio)
 {
     Steering steering;

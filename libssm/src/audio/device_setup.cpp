@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: MIT
+#include "audio/device_setup.h"
+
+#include "base/fail.h"
+
+namespace ssm {
+
+using namespace std::chrono_literals;
+
+DeviceSetup DeviceSetup::open(AudioDevice& device, const Format& format)
+{
+    if (frame_size(format) == 0 || format.rate == 0)
+        fail(ErrorCode::unsupported, "'{}' is not a complete PCM format", to_string(format));
+    constexpr Duration longest_segment = 10ms;
+    DeviceSetup setup{.format = format, .capacity = static_cast<std::int64_t>(device.open(format))};
+    if (setup.capacity < 4 || setup.capacity > setup.frames(60s))
+        fail(ErrorCode::unsupported, "a buffer of {} frames is unusable", setup.capacity);
+    setup.segment =
+        std::max<std::int64_t>(1, std::min(setup.capacity / 4, setup.frames(longest_segment)));
+    device.prepare();
+    const std::int64_t delay = device.status().delay;
+    setup.latency = setup.believes(delay) ? delay : 0;
+    return setup;
+}
+
+} // namespace ssm
