@@ -34,11 +34,14 @@ void History::sample()
         for (const Member& member : act.members) {
             std::vector<Slot>& slots = trace++->slots;
             const ssm::Statistics figures = member.stream.statistics();
-            if (!figures.skew || member.is_hidden || act.is_led_by(member) ||
+            const bool has_skew = figures.skew && !act.is_led_by(member);
+            if (!(has_skew || figures.device_lost) || member.is_hidden ||
                 member.stream.state() != ssm::State::running)
                 continue;
             slots.resize(length_ / slot_width_ + 1);
-            slots.back().skew_us.add(single(to_microseconds(figures.skew->current)));
+            slots.back().lost = slots.back().lost || figures.device_lost;
+            if (has_skew)
+                slots.back().skew_us.add(single(to_microseconds(figures.skew->current)));
             if (figures.drift_ppm)
                 slots.back().drift_ppm.add(single(*figures.drift_ppm));
         }
@@ -53,6 +56,7 @@ void History::merge_slots()
         for (std::size_t i = 0; i < trace.slots.size(); ++i) {
             merged[i / 2].skew_us.add(trace.slots[i].skew_us);
             merged[i / 2].drift_ppm.add(trace.slots[i].drift_ppm);
+            merged[i / 2].lost = merged[i / 2].lost || trace.slots[i].lost;
         }
         trace.slots = std::move(merged);
     }

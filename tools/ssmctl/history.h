@@ -24,10 +24,11 @@ public:
     struct Slot {
         Spread skew_us;
         Spread drift_ppm;
+        bool lost = false;
     };
     struct Trace {
         const Member* member;
-        /// Empty if it never ran as a slave.
+        /// Empty if it never ran as a slave, and was never lost.
         std::vector<Slot> slots{};
     };
 

@@ -63,10 +63,15 @@ ExitStatus for_each_handler(const Invocation& invocation,
 std::vector<Row> keys_of_manager(ssm::Role role)
 {
     const Row variant{"variant=", "which of its protocols to use (0); filters take it too"};
+    const Row optional{"optional=", "for a card: true lets it be absent, and join when it appears"};
+    const Row dither{"dither=",
+                     "for a card: false leaves resampled 16-bit sound undithered (auto)"};
     if (role == ssm::Role::source) {
         return {
             {"delay=", "if live: how much later it is played; a time, audio or slowest"},
             {"stamp=", "if live: its times come from the source, the clock or its rate (source)"},
+            optional,
+            dither,
             variant};
     }
     return {{"master=", "true makes it lead (the first that can)"},
@@ -78,6 +83,8 @@ std::vector<Row> keys_of_manager(ssm::Role role)
             {"max_delay=", "how late a buffer may be before it is dropped (its protocol's)"},
             {"max_drops=", "the most buffers that are dropped in a row (its protocol's)"},
             {"name=", "what reports call it (its location)"},
+            optional,
+            dither,
             variant};
 }
 

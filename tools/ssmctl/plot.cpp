@@ -118,8 +118,13 @@ Axis drift_axis(const std::vector<History::Trace>& traces)
 std::string caption_of(const Member& member)
 {
     const ssm::Statistics figures = member.statistics();
-    const auto [p99, unit] = scaled_time(to_microseconds(figures.skew.value_or(ssm::Skew{}).p99));
+    if (!figures.skew)
+        return figures.device_lost ? "lost" : "no skew was measured";
+    const auto [p99, unit] = scaled_time(to_microseconds(figures.skew->p99));
     std::string caption = fmt::format("skew p99 {:.1f} {}", p99, unit);
+    if (const auto [size, its_unit] = scaled_time(to_microseconds(figures.skew->uncertainty));
+        size > 0)
+        caption += fmt::format(" ± {:.3g} {}", size, its_unit);
     if (figures.drift_ppm)
         caption += ", drift " + with_sign(std::round(*figures.drift_ppm * 10) / 10, "ppm");
     caption += ", " + counted(figures.resyncs, "resync");
@@ -226,8 +231,32 @@ private:
             line(left_edge, y_of(value), right_edge, y_of(value), value == 0 ? "#8c959f" : grid);
             text(left_edge - 8, y_of(value) + 4, "end", label);
         }
-        for (std::size_t i = 0; i < traces_.size(); ++i)
+        for (std::size_t i = 0; i < traces_.size(); ++i) {
+            draw_losses(i, top, height);
             draw_trace(traces_[i], quantity, colours[i % colours.size()], y_of);
+        }
+    }
+
+    /// A labelled band for each stretch in which a device was away.
+    void draw_losses(std::size_t index, double top, double height)
+    {
+        const auto& slots = traces_[index].slots;
+        const auto lost = std::mem_fn(&History::Slot::lost);
+        const auto x_at = [&](auto slot) {
+            return x_of(static_cast<double>(slot - slots.begin()) * slot_seconds_);
+        };
+        for (auto to = slots.begin(); to != slots.end();) {
+            const auto from = std::find_if(to, slots.end(), lost);
+            to = std::find_if_not(from, slots.end(), lost);
+            if (from == to)
+                break;
+            const char* const colour = colours[index % colours.size()];
+            body_ += fmt::format(R"(<rect x="{:.1f}" y="{:.1f}" width="{:.1f}" height="{:.1f}" )"
+                                 R"(fill="{}" opacity="0.12"/>{})",
+                                 x_at(from), top, x_at(to) - x_at(from), height, colour, '\n');
+            text(x_at(from) + 4, top + 14 * static_cast<double>(1 + index % 8), "start",
+                 fmt::format(R"(<tspan fill="{}">lost</tspan>)", colour));
+        }
     }
 
     /// A line through the means in a band of the extremes, broken where the stream stood still.

@@ -90,16 +90,18 @@ void print_group(const Json& group, const Json& streams)
     }
     fmt::print("{}\n", title);
 
-    std::vector<Row> rows{{"stream", "role", "skew us", "p99 us", "drift ppm", "resyncs", "xruns",
-                           "dropped", "buffers"}};
+    std::vector<Row> rows{{"stream", "role", "skew us", "p99 us", "+/- us", "drift ppm", "resyncs",
+                           "xruns", "dropped", "buffers"}};
     std::vector<Row> clocks;
     for (const Json& stream : streams) {
         if (stream.at("group") != group.at("name"))
             continue;
         const Json& pool = stream.at("pools").at(0);
-        rows.push_back({word(stream, "name"), word(stream, "role"),
+        rows.push_back({word(stream, "name"),
+                        stream.value("device_lost", false) ? "lost" : word(stream, "role"),
                         figure(stream.at("skew_us"), "{:+.1f}"),
                         figure(stream.at("skew_us_p99"), "{:.1f}"),
+                        figure(stream.value("skew_uncertainty_us", Json()), "{:.0f}"),
                         figure(stream.at("drift_ppm"), "{:+.1f}"), stream.at("resyncs").dump(),
                         std::to_string(stream.at("underruns").get<std::uint64_t>() +
                                        stream.at("overruns").get<std::uint64_t>()),
@@ -151,7 +153,7 @@ ExitStatus watch_instance(const Invocation& invocation)
             print_status(status);
             fmt::print("\n");
         }
-        std::fflush(stdout);
+        flush_output();
         std::this_thread::sleep_for(invocation.interval.value_or(std::chrono::milliseconds(500)));
     }
     return exit_done;

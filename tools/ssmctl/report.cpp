@@ -23,7 +23,8 @@ void add_sync_figures(Json& json, const Member& member, const ssm::Statistics& s
                                      {"skew_us_p50", skew.p50},
                                      {"skew_us_p99", skew.p99},
                                      {"skew_us_max", skew.max},
-                                     {"skew_us_max_whole_run", skew.max_whole_run}})
+                                     {"skew_us_max_whole_run", skew.max_whole_run},
+                                     {"skew_uncertainty_us", skew.uncertainty}})
         json[key] = statistics.skew ? Json(to_microseconds(value)) : Json();
     json["drift_ppm"] =
         statistics.drift_ppm ? Json(std::round(*statistics.drift_ppm * 1000) / 1000) : Json();
@@ -65,6 +66,7 @@ Json describe_member(const Act& act, const Member& member)
     json["target"] = end_name(act, links.back().target);
     json["role"] = leads ? "master" : follows ? "slave" : "free";
     json["state"] = to_string(stream.state());
+    json["device_lost"] = statistics.device_lost;
     json["time_s"] = to_seconds(stream.time());
     json["format"] = describe(links.back().agreed.format);
     add_sync_figures(json, member, statistics);
@@ -101,6 +103,15 @@ Json describe_act(const Act& act)
     return json;
 }
 
+/// Empty for ends that are not cards, whose reports say nothing of that.
+std::string uncertainty_of(const ssm::Skew& skew)
+{
+    return skew.uncertainty.count() == 0
+               ? ""
+               : fmt::format(", uncertainty {:.0f} us",
+                             std::ceil(to_microseconds(skew.uncertainty)));
+}
+
 void summarize(const Member& member, std::vector<std::string>& lines)
 {
     const ssm::Statistics figures = member.statistics();
@@ -113,8 +124,8 @@ void summarize(const Member& member, std::vector<std::string>& lines)
         const std::string skew =
             clock && !clock->synchronized
                 ? "unknown"
-                : fmt::format("p99 {:.1f} us, max {:.1f} us", to_microseconds(figures.skew->p99),
-                              to_microseconds(figures.skew->max));
+                : fmt::format("p99 {:.1f} us, max {:.1f} us{}", to_microseconds(figures.skew->p99),
+                              to_microseconds(figures.skew->max), uncertainty_of(*figures.skew));
         lines.push_back(fmt::format(
             "{}: skew {}{}, {}", name, skew,
             figures.drift_ppm ? fmt::format(", drift {} ppm", signed_tenths(*figures.drift_ppm))
@@ -136,6 +147,8 @@ void summarize(const Member& member, std::vector<std::string>& lines)
         losses != figures.counters.end() && losses->second != 0)
         warn("its device was lost " + counted(losses->second, "time") +
              ", and the stream went on without it");
+    else if (figures.device_lost)
+        warn("its device never appeared");
     if (figures.dropped != 0)
         warn(counted(figures.dropped, "buffer") + " dropped for being late");
     if (figures.missing != 0)
@@ -175,7 +188,7 @@ std::string progress_line(const Show& show)
             line += " paused";
         for (const Member& member : act.members) {
             const ssm::Statistics figures = member.statistics();
-            std::string text;
+            std::string text = figures.device_lost ? " lost" : "";
             if (figures.skew)
                 text += fmt::format(" skew {} us",
                                     signed_tenths(to_microseconds(figures.skew->current)));
