@@ -33,6 +33,10 @@ struct DeviceStamps {
 ///
 /// After open(), any method may be called on a data loop. Handler::prepare() must leave the device
 /// stopped and empty, whatever state it was in. Handler::start() and pause() are not called.
+/// Handler::service() comes before each status() of a running device, and when its Context is
+/// woken. If Handler::latency() is more than the delay of the empty device, the rest is added to
+/// each delay. Whatever one of these methods throws on a data loop, the device is lost, and is
+/// opened anew and given the parameters that were set.
 class SSM_API AudioDevice : public Handler {
 public:
     /// The PCM format it runs at that is nearest to `wanted`, with no field left open.

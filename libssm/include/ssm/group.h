@@ -38,6 +38,11 @@ public:
     /// The one that was made the master first.
     [[nodiscard]] std::vector<Stream> streams() const;
 
+    /// As Stream's, for each member that carries sound, and heard at one instant on all cards.
+    /// Throws unsupported if no member does.
+    void set_volume(double gain, Duration fade = {});
+    void set_muted(bool muted);
+
     /// Lets this user's other processes follow the group under `name`, of up to 64 bytes. Any
     /// state. Throws busy if the name is taken, invalid_argument if the master has no clock, and
     /// invalid_state on manual time or if the group follows or leads already.

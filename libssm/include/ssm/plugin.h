@@ -67,6 +67,11 @@ struct HandlerInfo {
     /// takes all of a source's unless `track=` picks one.
     bool multitrack = false;
 
+    /// For `playback`: which card an address and its keys name, without opening it. Streams of one
+    /// manager with the same answer share one AudioDevice; an empty answer shares with none.
+    /// Without this, they share if their keys and their address, which is not empty, are the same.
+    std::function<std::string(const std::string& address, const Options& keys)> card_id{};
+
     [[nodiscard]] bool has(Role role) const noexcept
     {
         if (role == Role::source)

@@ -36,6 +36,14 @@ struct StreamOptions {
     Duration timeout = std::chrono::seconds(10);
 };
 
+/// The highest gain, +24 dB.
+inline constexpr double max_volume = 15.848931924611136;
+inline constexpr Duration max_fade = std::chrono::hours(24);
+
+/// Reads a level, such as `-6dB`, `0.5` or `50%`, as a gain. Any thread. Throws invalid_argument
+/// for other text, a negative gain, or more than +24 dB.
+SSM_API double parse_volume(std::string_view text);
+
 /// The path from a source to one target. It is closed when the last handle to it, or to a stream
 /// that shares its source, is destroyed. Threads and errors are as for Controls.
 class SSM_API Stream : public Controls {
@@ -54,6 +62,19 @@ public:
     /// In linear data it has to begin at a block, and may span buffers. Throws unsupported if the
     /// protocol has no data cues, and invalid_argument unless it has 1 to 4,096 bytes.
     [[nodiscard]] Subscription on_data(std::span<const std::byte> pattern, EventCallback callback);
+
+    /// Multiplies the samples of this stream alone by `gain`, which it reaches over `fade`, or over
+    /// 10 ms if that is shorter. Any state; one that is not running takes it at once, or fades as
+    /// it next plays. On a card the change waits only for the card's own buffer. Throws
+    /// invalid_argument outside 0 to max_volume or 0 to max_fade, and unsupported unless the stream
+    /// carries sound that is not passed on compressed.
+    void set_volume(double gain, Duration fade = {});
+    /// What was last set, even during a fade or while it is muted; at first, the target's
+    /// `volume=`.
+    [[nodiscard]] double volume() const;
+    /// Silences it, or brings back its volume(). Otherwise as set_volume().
+    void set_muted(bool muted);
+    [[nodiscard]] bool muted() const;
 
     /// Replaces the source or the target, negotiates anew, and goes to time 0. It and all of its
     /// group must be stopped or ended, else invalid_state. Throws as Manager::create_stream(), and
