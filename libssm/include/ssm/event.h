@@ -28,6 +28,7 @@ enum class EventType {
     device_lost,    ///< The stream goes on without its device; `message` has the cause.
     device_back,    ///< It has rejoined.
     master_changed, ///< This stream leads its group now.
+    sync_disabled,  ///< A member of its group was closed; `message` names it. It plays on alone.
 
     // Explicit: raised only for Stream::on(). Statistics counts them either way.
     underrun = 64, ///< A target ran dry.

@@ -33,10 +33,22 @@ struct SyncOptions {
 /// Threads and errors are as for Controls.
 class SSM_API Group : public Controls {
 public:
-    /// The stream that leads now: another takes over if the first one's device is lost.
+    /// The stream that leads now: another takes over if the master leaves or loses its device.
     [[nodiscard]] Stream master() const;
-    /// The one that was made the master first.
+    /// In the order in which they joined, from the one that was made the master first.
     [[nodiscard]] std::vector<Stream> streams() const;
+
+    /// Makes a stream, and those that share its source, slaves of the group. The group may be in
+    /// any state, and its members are not disturbed. The stream goes to the group's time, if it can
+    /// seek, and does as the group does; if that is running, its sound fades in. Throws as
+    /// Manager::enable_sync(), and invalid_state if sync is disabled; then nothing has changed.
+    void add(const Slave& slave);
+    void add(const Stream& stream);
+    /// Takes a stream, and those that share its source, out of the group. Any state. They carry on,
+    /// on their own clock. If the master leaves, another member takes over and raises
+    /// `master_changed`. Throws not_found if it is no member, and invalid_state if nothing would be
+    /// left or sync is disabled.
+    void remove(const Stream& stream);
 
     /// As Stream's, for each member that carries sound, and heard at one instant on all cards.
     /// Throws unsupported if no member does.

@@ -3,4 +3,5 @@
 #pragma once
 
 #include <ssm/manager.h>
+#include <ssm/playlist.h>
 #include <ssm/queues.h>

@@ -81,6 +81,17 @@ public:
     /// then keeps the old endpoint.
     void associate(Role end, const Endpoint& endpoint);
 
+    /// Opens one more target for this stream's source, and returns its stream, which is a slave in
+    /// the same group. Any state. It takes up the source where the others are, without disturbing
+    /// them; sound that joins a running stream fades in. Throws as Manager::create_stream(), and
+    /// then nothing has changed. The source keeps its format, which is converted for the target.
+    Stream add_target(const Endpoint& target);
+    /// Closes this stream alone; those that share its source, and its group, carry on. Any state.
+    /// If it was the master, another takes over and raises `master_changed`. The last target of a
+    /// source takes the source with it. Throws invalid_state if it is closed, and what went wrong
+    /// in completing an output.
+    void remove_target();
+
     /// Sends the source's or target's handler a message, and returns its answer. Any state.
     std::string send_message(Role end, std::string_view message);
 
@@ -90,9 +101,14 @@ public:
     void verify_parameters(Role end, const Options& values) const;
     /// Sets all of them or none. Data that is already queued is not changed.
     void set_parameters(Role end, const Options& values);
+    /// The same for the filter at `index` in the target's Endpoint::via; Role::filter in the calls
+    /// above means the first. Throws invalid_argument if there is no such filter.
+    [[nodiscard]] Options filter_parameters(std::size_t index) const;
+    void set_filter_parameters(std::size_t index, const Options& values);
 
     /// Discards what is queued and closes it, with the streams that share its source; their group
-    /// is disabled. Throws what went wrong in completing an output. Closing twice is harmless.
+    /// is disabled, and its other members raise `sync_disabled`. Throws what went wrong in
+    /// completing an output. Closing twice is harmless.
     void close();
 
     bool operator==(const Stream& other) const noexcept { return impl() == other.impl(); }

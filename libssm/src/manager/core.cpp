@@ -118,8 +118,8 @@ void Core::poll()
         return !clock;
     });
     for (const auto& pipeline : pipelines_) {
-        if (pipeline->domain && pipeline->domain->pipelines().front() == pipeline.get())
-            next_deadline_ = std::min(next_deadline_, pipeline->domain->poll(instant));
+        if (pipeline->domain && SyncDomain::of(*pipeline).pipelines().front() == pipeline.get())
+            next_deadline_ = std::min(next_deadline_, SyncDomain::of(*pipeline).poll(instant));
     }
     if (changed || posted != dispatcher_.posted() || next_deadline_ != planned) {
         task_->ring();
@@ -200,7 +200,7 @@ void Core::close(Pipeline& pipeline, Lock lock)
         return;
     for (Branch& branch : pipeline.branches())
         branch.close_clock();
-    dissolve(std::shared_ptr(pipeline.domain));
+    dissolve(std::static_pointer_cast<SyncDomain>(pipeline.domain));
     std::erase_if(pipelines_, [&](const auto& open) { return open.get() == &pipeline; });
     ring();
     ++closing_;
@@ -229,7 +229,7 @@ std::shared_ptr<SyncDomain> Core::form_group(SyncDomain::Recipe recipe)
 {
     auto domain = std::make_shared<SyncDomain>(resources_, std::move(recipe));
     for (Pipeline* pipeline : domain->pipelines()) {
-        pipeline->domain->retire();
+        SyncDomain::of(*pipeline).retire();
         pipeline->domain = domain;
     }
     try {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "manager/sync_domain.h"
+#include "group/sync_domain.h"
 
 #include <ssm/manager.h>
 

@@ -205,7 +205,7 @@ void KernelEnd::take_part()
         control(SSM_END_IOC_LEAD, ssm_lead{0, 0, sync.granularity().count(), sync.group()->fd(), 0},
                 "the driver cannot lead");
     } else if (sync.follows()) {
-        ssm_follow request{0, 0, sync.seat()->seat().block, 0};
+        ssm_follow request{0, 0, sync.slave()->descriptors().block, 0};
         const int result = ioctl(end_.get(), SSM_END_IOC_FOLLOW, &request);
         if (result < 0 && errno == EINVAL)
             fail(ErrorCode::unsupported,

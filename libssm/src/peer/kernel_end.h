@@ -12,8 +12,8 @@ namespace ssm {
 std::vector<DeviceInfo> list_kernel_ends();
 
 /// A driver's stream end, as a source and a target both drive it. The driver is given the group or
-/// the seat of the node that runs the handler, and pulses or is pulsed with no help from here.
-/// Any call but kick() throws once the end has failed.
+/// the control block of the node that runs the handler, and pulses or is pulsed with no help from
+/// here. Any call but kick() throws once the end has failed.
 class KernelEnd {
 public:
     /// Throws not_found, busy, and unsupported unless the manager stands on the module.

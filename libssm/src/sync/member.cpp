@@ -24,23 +24,23 @@ void SyncMember::tell_group(const Reading& position) noexcept
                   {position.time + lead_offset_, position.instant, position.rate});
 }
 
-void SyncMember::follow(std::unique_ptr<SyncSlave> seat, const SlaveTerms& terms)
+void SyncMember::follow(std::unique_ptr<SyncSlave> slave, const SlaveTerms& terms)
 {
     if (!skew_)
         skew_ = std::make_unique<SkewMeter>();
-    seat_ = std::move(seat);
+    slave_ = std::move(slave);
     terms_ = terms;
     answered_ = overruns_seen_ = 0;
 }
 
 void SyncMember::leave() noexcept
 {
-    if (seat_) {
-        earlier_pulses_ += load(seat_->block().pulses);
-        earlier_overruns_ += load(seat_->block().overruns);
+    if (slave_) {
+        earlier_pulses_ += load(slave_->block().pulses);
+        earlier_overruns_ += load(slave_->block().overruns);
     }
     group_ = nullptr;
-    seat_.reset();
+    slave_.reset();
     terms_ = {};
     master_runs_ = delegated_ = false;
 }
@@ -64,9 +64,9 @@ void SyncMember::stop(Duration time) noexcept
 
 const Reading& SyncMember::timeline() noexcept
 {
-    if (!seat_)
+    if (!slave_)
         return timeline_;
-    if (const auto master = read_reading(seat_->master().reading)) {
+    if (const auto master = read_reading(slave_->master().reading)) {
         master_runs_ = master->running();
         if (master_runs_)
             timeline_ = {master->time - terms_.offset, master->instant, master->rate};
@@ -77,9 +77,9 @@ const Reading& SyncMember::timeline() noexcept
 void SyncMember::publish(const Reading& position) noexcept
 {
     write_reading(own_, position);
-    if (seat_ && !delegated_)
-        write_reading(seat_->block().reading, position);
-    if (seat_)
+    if (slave_ && !delegated_)
+        write_reading(slave_->block().reading, position);
+    if (slave_)
         return;
     // A stuck end does not hold up the time that it and its slaves have to catch up with.
     if (position.rate == stuck_rate)
@@ -101,15 +101,15 @@ Duration SyncMember::next_pulse() const noexcept
 
 void SyncMember::measure(Duration time, TimePoint instant) noexcept
 {
-    if (master_runs_ && seat_)
+    if (master_runs_ && slave_)
         skew_->record(time - timeline_.at(instant), instant - started_);
 }
 
 std::optional<SyncMember::Answer> SyncMember::answer_pulse() noexcept
 {
-    if (!seat_ || delegated_)
+    if (!slave_ || delegated_)
         return {};
-    ssm_sync_slave& block = seat_->block();
+    ssm_sync_slave& block = slave_->block();
     const std::uint32_t pulses = load(block.pulses);
     if (pulses == answered_)
         return {};
@@ -134,8 +134,8 @@ std::optional<Reading> SyncMember::settled_position() const noexcept
 
 void SyncMember::add_to(Statistics& statistics) const noexcept
 {
-    statistics.pulses += earlier_pulses_ + (seat_ ? load(seat_->block().pulses) : 0);
-    statistics.sync_overruns += earlier_overruns_ + (seat_ ? load(seat_->block().overruns) : 0);
+    statistics.pulses += earlier_pulses_ + (slave_ ? load(slave_->block().pulses) : 0);
+    statistics.sync_overruns += earlier_overruns_ + (slave_ ? load(slave_->block().overruns) : 0);
     if (skew_)
         statistics.skew = skew_->summary();
 }

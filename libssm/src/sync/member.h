@@ -17,19 +17,19 @@ class SyncMember {
 public:
     /// The group's time is this end's plus `offset`.
     void lead(SyncMaster& group, Duration granularity, Duration offset = {}) noexcept;
-    void follow(std::unique_ptr<SyncSlave> seat, const SlaveTerms& terms);
+    void follow(std::unique_ptr<SyncSlave> slave, const SlaveTerms& terms);
     void leave() noexcept;
     /// Until leave(), a driver writes this end's control block, and sends or answers its pulses.
     void delegate() noexcept { delegated_ = true; }
     [[nodiscard]] bool is_delegated() const noexcept { return delegated_; }
 
     [[nodiscard]] bool leads() const noexcept { return group_ != nullptr; }
-    [[nodiscard]] bool follows() const noexcept { return seat_ != nullptr; }
+    [[nodiscard]] bool follows() const noexcept { return slave_ != nullptr; }
     [[nodiscard]] const SlaveTerms& terms() const noexcept { return terms_; }
     [[nodiscard]] Duration granularity() const noexcept { return granularity_; }
     [[nodiscard]] SyncMaster* group() const noexcept { return group_; }
-    [[nodiscard]] SyncSlave* seat() const noexcept { return seat_.get(); }
-    [[nodiscard]] int wake_fd() const noexcept { return seat_ ? seat_->wake_fd() : -1; }
+    [[nodiscard]] SyncSlave* slave() const noexcept { return slave_.get(); }
+    [[nodiscard]] int wake_fd() const noexcept { return slave_ ? slave_->wake_fd() : -1; }
 
     /// Begins to run by `plan`, which a slave uses only while its master does not run.
     void start(const Reading& plan) noexcept;
@@ -70,7 +70,7 @@ private:
     Duration lead_offset_{};
     std::int64_t pulsed_interval_ = 0;
 
-    std::unique_ptr<SyncSlave> seat_;
+    std::unique_ptr<SyncSlave> slave_;
     SlaveTerms terms_;
     bool master_runs_ = false;
     std::uint32_t answered_ = 0;

@@ -56,8 +56,8 @@ struct Member {
 
 class EmbeddedSlave final : public SyncSlave {
 public:
-    EmbeddedSlave(const Seat& seat, std::shared_ptr<Member> member)
-        : SyncSlave(seat), member_(std::move(member))
+    EmbeddedSlave(const SlaveDescriptors& shared, std::shared_ptr<Member> member)
+        : SyncSlave(shared), member_(std::move(member))
     {
     }
     ~EmbeddedSlave() override { member_->left = true; }
@@ -92,7 +92,7 @@ public:
         if (terms.wake)
             member->wake = make_bell();
         auto slave = std::make_unique<EmbeddedSlave>(
-            Seat{block_.fd.get(), block.fd.get(), 0, member->wake.get()}, member);
+            SlaveDescriptors{block_.fd.get(), block.fd.get(), 0, member->wake.get()}, member);
         members_.push_back(std::move(member));
         return slave;
     }

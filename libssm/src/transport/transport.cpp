@@ -33,11 +33,12 @@ Region map_peer_memory(int fd, std::size_t size, int protection, off_t offset)
     return {duplicate(fd), Mapping(fd, size, protection, offset)};
 }
 
-SyncSlave::SyncSlave(const Seat& seat)
-    : master_(map_peer_memory(seat.master, sizeof(ssm_sync_master), PROT_READ)),
-      block_(map_peer_memory(seat.block, sizeof(ssm_sync_slave), PROT_READ | PROT_WRITE,
-                             seat.block_offset)),
-      block_offset_(seat.block_offset), wake_(seat.wake < 0 ? UniqueFd() : duplicate(seat.wake))
+SyncSlave::SyncSlave(const SlaveDescriptors& shared)
+    : master_(map_peer_memory(shared.master, sizeof(ssm_sync_master), PROT_READ)),
+      block_(map_peer_memory(shared.block, sizeof(ssm_sync_slave), PROT_READ | PROT_WRITE,
+                             shared.block_offset)),
+      block_offset_(shared.block_offset),
+      wake_(shared.wake < 0 ? UniqueFd() : duplicate(shared.wake))
 {
 }
 

@@ -27,7 +27,7 @@ struct PoolMemory {
 };
 
 /// The descriptors by which another process takes a slave's place. They are not owned.
-struct Seat {
+struct SlaveDescriptors {
     int master = -1; ///< Maps the master's block, read-only.
     int block = -1;
     off_t block_offset = 0;
@@ -38,8 +38,8 @@ struct Seat {
 /// A slave's place in a sync group. It leaves when this is destroyed in the master's process.
 class SyncSlave {
 public:
-    /// Maps `seat`, and keeps duplicates of its descriptors. Throws io if they are of no use.
-    explicit SyncSlave(const Seat& seat);
+    /// Maps `shared`, and keeps duplicates of its descriptors. Throws io if they are of no use.
+    explicit SyncSlave(const SlaveDescriptors& shared);
     virtual ~SyncSlave() = default;
 
     [[nodiscard]] const ssm_sync_master& master() const noexcept
@@ -48,7 +48,7 @@ public:
     }
     [[nodiscard]] ssm_sync_slave& block() noexcept { return block_.mapping.as<ssm_sync_slave>(); }
     [[nodiscard]] int wake_fd() const noexcept { return wake_.get(); }
-    [[nodiscard]] Seat seat() const noexcept
+    [[nodiscard]] SlaveDescriptors descriptors() const noexcept
     {
         return {master_.fd.get(), block_.fd.get(), block_offset_, wake_.get()};
     }

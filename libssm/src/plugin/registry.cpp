@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: MIT
+#include "plugin/registry.h"
+
+#include "base/fail.h"
+#include "base/text.h"
+#include "peer/handlers.h"
+
+#include <dlfcn.h>
+
+#include <algorithm>
+#include <set>
+
+namespace ssm {
+namespace {
+
+namespace fs = std::filesystem;
+
+fs::path library_folder()
+{
+    Dl_info library{};
+    if (dladdr(reinterpret_cast<void*>(&library_folder), &library) == 0)
+        return {};
+    std::error_code ignored;
+    return fs::absolute(library.dli_fname, ignored).parent_path();
+}
+
+void check(HandlerInfo& info)
+{
+    if (!is_handler_name(info.name)) {
+        fail(ErrorCode::invalid_argument,
+             "'{}' cannot name a handler: use lower-case letters, digits, - and _", info.name);
+    }
+    if (info.protocols.empty())
+        info.protocols.emplace_back();
+    for (const Protocol& protocol : info.protocols)
+        validate({info.name, protocol});
+}
+
+HandlerInfo load_plugin(const fs::path& file)
+{
+    // Lazy, so that a plugin for another ABI gets as far as saying so.
+    void* const plugin = dlopen(file.c_str(), RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
+    if (plugin == nullptr)
+        fail(ErrorCode::unsupported, "cannot load a plugin: {}", dlerror());
+    const auto* entry = static_cast<const PluginEntry*>(dlsym(plugin, "ssm_plugin"));
+    dlclose(plugin);
+    if (entry == nullptr)
+        fail(ErrorCode::unsupported, "{} is not an ssm plugin: it has no ssm_plugin",
+             file.string());
+    if (entry->abi != plugin_abi) {
+        fail(ErrorCode::unsupported,
+             "{} was built for plugin ABI {}, but this library has ABI {}; compile it again",
+             file.string(), entry->abi, plugin_abi);
+    }
+    HandlerInfo info = entry->describe();
+    if (info.name != file.stem())
+        fail(ErrorCode::unsupported, "{} calls itself '{}'; rename it", file.string(), info.name);
+    check(info);
+    return info;
+}
+
+} // namespace
+
+bool is_handler_name(std::string_view name) noexcept
+{
+    return !name.empty() && name.front() >= 'a' && name.front() <= 'z' &&
+           name.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-_") == name.npos;
+}
+
+const Protocol* best_match(const std::vector<Protocol>& protocols, const ProtocolKey& key) noexcept
+{
+    const Protocol* best = nullptr;
+    int best_score = -1;
+    for (const Protocol& protocol : protocols) {
+        const bool has_type = protocol.format.type != MediaType::any;
+        const bool has_encoding = !protocol.format.encoding.empty();
+        if (protocol.variant != key.variant || (has_type && protocol.format.type != key.type) ||
+            (has_encoding && protocol.format.encoding != key.encoding))
+            continue;
+        if (const int score = int{has_type} + 2 * int{has_encoding}; score > best_score) {
+            best = &protocol;
+            best_score = score;
+        }
+    }
+    return best;
+}
+
+void fail_no_protocol(std::string_view handler, const ProtocolKey& key)
+{
+    fail(ErrorCode::not_found, "'{}' has no protocol for {}, variant {}", handler,
+         to_string(Format{key.type, key.encoding}), key.variant);
+}
+
+Registry::Registry(std::vector<fs::path> folders) : folders_(std::move(folders))
+{
+    const char* const variable = secure_getenv("SSM_PLUGIN_PATH");
+    for (std::string_view rest = variable != nullptr ? variable : ""; !rest.empty();) {
+        const std::string_view folder = rest.substr(0, rest.find(':'));
+        if (!folder.empty())
+            folders_.emplace_back(folder);
+        rest.remove_prefix(std::min(folder.size() + 1, rest.size()));
+    }
+    folders_.push_back(library_folder() / "ssm");
+    for (HandlerInfo& info : peer_handlers())
+        add(std::move(info));
+}
+
+std::vector<std::string> Registry::names() const
+{
+    const std::lock_guard lock(mutex_);
+    return list();
+}
+
+std::vector<std::string> Registry::list() const
+{
+    std::set<std::string> names;
+    for (const auto& entry : loaded_)
+        names.insert(entry.first);
+    for (const fs::path& folder : folders_) {
+        std::error_code unreadable;
+        for (const auto& file : fs::directory_iterator(folder, unreadable)) {
+            if (file.path().extension() == ".so" && is_handler_name(file.path().stem().string()))
+                names.insert(file.path().stem());
+        }
+    }
+    return {names.begin(), names.end()};
+}
+
+bool Registry::knows(std::string_view name) const
+{
+    const std::lock_guard lock(mutex_);
+    return loaded_.contains(name) || find_plugin(name);
+}
+
+std::optional<fs::path> Registry::find_plugin(std::string_view name) const
+{
+    if (!is_handler_name(name))
+        return {};
+    for (const fs::path& folder : folders_) {
+        fs::path file = folder / (std::string(name) + ".so");
+        if (std::error_code unreadable; fs::exists(file, unreadable))
+            return file;
+    }
+    return {};
+}
+
+HandlerInfo& Registry::load(std::string_view name)
+{
+    if (const auto known = loaded_.find(name); known != loaded_.end())
+        return known->second;
+    const auto file = find_plugin(name);
+    if (!file)
+        fail(ErrorCode::not_found, "there is no handler '{}'; there are {}", name, join(list()));
+    return loaded_.emplace(name, load_plugin(*file)).first->second;
+}
+
+HandlerInfo Registry::handler(std::string_view name)
+{
+    const std::lock_guard lock(mutex_);
+    return load(name);
+}
+
+void Registry::add(HandlerInfo info)
+{
+    check(info);
+    const std::lock_guard lock(mutex_);
+    const std::string name = info.name;
+    if (!loaded_.emplace(name, std::move(info)).second)
+        fail(ErrorCode::exists, "a handler called '{}' is already in use", name);
+}
+
+void Registry::install(std::string_view name, const Protocol& protocol)
+{
+    validate({std::string(name), protocol});
+    const std::lock_guard lock(mutex_);
+    auto& protocols = load(name).protocols;
+    std::erase_if(protocols, [&](const Protocol& old) { return old.key() == protocol.key(); });
+    protocols.push_back(protocol);
+}
+
+void Registry::remove(std::string_view name, const ProtocolKey& key)
+{
+    const std::lock_guard lock(mutex_);
+    if (std::erase_if(load(name).protocols, [&](const Protocol& p) { return p.key() == key; }) == 0)
+        fail_no_protocol(name, key);
+}
+
+} // namespace ssm
