@@ -1,7 +1,6 @@
 add_custom_target(ssm-handlers)
 
-add_library(ssm-handlers-common STATIC EXCLUDE_FROM_ALL common/input.cpp common/output.cpp
-  common/sound_reader.cpp)
+add_library(ssm-handlers-common STATIC EXCLUDE_FROM_ALL common/input.cpp common/sound_reader.cpp)
 target_link_libraries(ssm-handlers-common PUBLIC ssm::ssm fmt::fmt)
 target_include_directories(ssm-handlers-common PUBLIC .)
 

@@ -2,10 +2,11 @@
 #include "image.h"
 
 #include "common/regular_file.h"
-#include "common/text_file.h"
 #include "image_file.h"
 #include "layout.h"
 #include "search.h"
+
+#include <ssm/text.h>
 
 #include <fmt/format.h>
 
@@ -23,12 +24,12 @@ Sheet read_sheet(const std::filesystem::path& path)
     if (file.size() > max_sheet_size)
         throw Error(ErrorCode::invalid_argument, "it is not a CUE sheet: it is over 1 MiB");
     const std::string bytes = file.head(file.size());
-    Sheet sheet = parse_sheet(text::decode(bytes));
+    Sheet sheet = parse_sheet(decode_text(bytes));
     const std::string code_page = survey_files(path, sheet);
-    if (code_page.empty() || text::recode(bytes, "UTF-8"))
+    if (code_page.empty() || recode(bytes, "UTF-8"))
         return sheet;
-    const auto recoded = text::recode(bytes, code_page.c_str());
-    return recoded && bytes.find('\0') == bytes.npos ? parse_sheet(text::decode(*recoded)) : sheet;
+    const auto recoded = recode(bytes, code_page.c_str());
+    return recoded && bytes.find('\0') == bytes.npos ? parse_sheet(decode_text(*recoded)) : sheet;
 }
 
 /// Adds to `warnings` if it has to take another file than the one named.

@@ -4,12 +4,12 @@
 
 #include "ffmpeg.h"
 #include "ffmpeg_layout.h"
-#include "ffmpeg_setup.h"
-#include "letter_case.h"
 #include "pixel_aspect.h"
 
 #include <ssm/endpoint.h>
 #include <ssm/format.h>
+#include <ssm/format_details.h>
+#include <ssm/text.h>
 
 extern "C" {
 #include <libavcodec/avcodec.h>
@@ -71,7 +71,7 @@ inline std::map<MediaType, std::string> asked_codecs(const Options& options)
     const auto list = options.text("codec");
     for (std::size_t at = 0; list && at <= list->size();) {
         const std::size_t comma = std::min(list->find(',', at), list->size());
-        std::string name = text::lower_case(list->substr(at, comma - at));
+        std::string name = lower_case(list->substr(at, comma - at));
         std::erase(name, ' ');
         at = comma + 1;
         const AVCodec* const encoder = find_encoder(name);
@@ -101,9 +101,14 @@ inline AVRational pixel_aspect_of(const Format& format) noexcept
     return {static_cast<int>(aspect.numerator), static_cast<int>(aspect.denominator)};
 }
 
-/// `setup` and `side` bring what the parameters have no place for.
-inline Format to_format(const AVCodecParameters& codec, Setup setup = {},
-                        std::span<const std::byte> side = {})
+inline std::vector<std::byte> copy_of(const std::uint8_t* data, std::size_t size)
+{
+    const auto bytes = std::as_bytes(std::span(data, size));
+    return {bytes.begin(), bytes.end()};
+}
+
+/// `details` brings what the parameters have no place for.
+inline Format to_format(const AVCodecParameters& codec, FormatDetails details = {})
 {
     Format format{.type = media_type(codec.codec_type),
                   .encoding = avcodec_get_name(codec.codec_id),
@@ -128,38 +133,38 @@ inline Format to_format(const AVCodecParameters& codec, Setup setup = {},
         format.display_height = format.height;
     }
 
-    setup.bit_rate = codec.bit_rate;
-    setup.channel_mask =
+    details.bit_rate = codec.bit_rate;
+    details.channel_mask =
         codec.ch_layout.order == AV_CHANNEL_ORDER_NATIVE ? codec.ch_layout.u.mask : 0;
-    setup.codec_tag = codec.codec_tag;
-    setup.decoded_format = codec.format;
-    setup.bits_per_coded_sample = codec.bits_per_coded_sample;
-    setup.profile = codec.profile;
-    setup.level = codec.level;
-    setup.field_order = codec.field_order;
-    setup.color_range = codec.color_range;
-    setup.color_primaries = codec.color_primaries;
-    setup.color_transfer = codec.color_trc;
-    setup.color_space = codec.color_space;
-    setup.chroma_location = codec.chroma_location;
-    setup.video_delay = codec.video_delay;
-    setup.block_align = codec.block_align;
-    setup.frame_size = codec.frame_size;
-    setup.initial_padding = codec.initial_padding;
-    setup.seek_preroll = codec.seek_preroll;
-    format.setup =
-        pack(setup, std::as_bytes(std::span(codec.extradata, codec.extradata_size)), side);
+    details.codec_tag = codec.codec_tag;
+    details.decoded_format = codec.format;
+    details.bits_per_coded_sample = codec.bits_per_coded_sample;
+    details.profile = codec.profile;
+    details.level = codec.level;
+    details.field_order = static_cast<FieldOrder>(codec.field_order);
+    details.color_range = static_cast<ColorRange>(codec.color_range);
+    details.color_primaries = codec.color_primaries;
+    details.color_transfer = codec.color_trc;
+    details.color_matrix = static_cast<ColorMatrix>(codec.color_space);
+    details.chroma_location = static_cast<ChromaLocation>(codec.chroma_location);
+    details.reorder_delay = codec.video_delay;
+    details.block_align = codec.block_align;
+    details.packet_frames = codec.frame_size;
+    details.initial_padding = codec.initial_padding;
+    details.seek_preroll = codec.seek_preroll;
+    details.codec_bytes = copy_of(codec.extradata, codec.extradata_size);
+    format.setup = pack_setup(details);
     return format;
 }
 
 inline ParametersPtr to_parameters(const Format& format)
 {
     ParametersPtr codec(allocated(avcodec_parameters_alloc()));
-    const Setup setup = unpack(format.setup);
+    const FormatDetails details = unpack_setup(format.setup);
     codec->codec_id = codec_id(format.encoding);
     codec->codec_type = avcodec_get_type(codec->codec_id);
     codec->sample_rate = format.rate;
-    if (av_channel_layout_from_mask(&codec->ch_layout, setup.channel_mask) < 0 ||
+    if (av_channel_layout_from_mask(&codec->ch_layout, details.channel_mask) < 0 ||
         codec->ch_layout.nb_channels != static_cast<int>(format.channels))
         codec->ch_layout = native_layout(
             format.channels <= 2 ? speakers::assumed(format) : format.layout, format.channels);
@@ -169,24 +174,24 @@ inline ParametersPtr to_parameters(const Format& format)
     if (format.type == MediaType::video)
         codec->sample_aspect_ratio = pixel_aspect_of(format);
 
-    codec->bit_rate = setup.bit_rate;
-    codec->codec_tag = setup.codec_tag;
-    codec->format = setup.decoded_format;
-    codec->bits_per_coded_sample = setup.bits_per_coded_sample;
-    codec->profile = setup.profile;
-    codec->level = setup.level;
-    codec->field_order = static_cast<AVFieldOrder>(setup.field_order);
-    codec->color_range = static_cast<AVColorRange>(setup.color_range);
-    codec->color_primaries = static_cast<AVColorPrimaries>(setup.color_primaries);
-    codec->color_trc = static_cast<AVColorTransferCharacteristic>(setup.color_transfer);
-    codec->color_space = static_cast<AVColorSpace>(setup.color_space);
-    codec->chroma_location = static_cast<AVChromaLocation>(setup.chroma_location);
-    codec->video_delay = setup.video_delay;
-    codec->block_align = setup.block_align;
-    codec->frame_size = setup.frame_size;
-    codec->initial_padding = setup.initial_padding;
-    codec->seek_preroll = setup.seek_preroll;
-    if (const auto own = codec_bytes(format.setup); !own.empty()) {
+    codec->bit_rate = details.bit_rate;
+    codec->codec_tag = details.codec_tag;
+    codec->format = details.decoded_format;
+    codec->bits_per_coded_sample = details.bits_per_coded_sample;
+    codec->profile = details.profile;
+    codec->level = details.level;
+    codec->field_order = static_cast<AVFieldOrder>(details.field_order);
+    codec->color_range = static_cast<AVColorRange>(details.color_range);
+    codec->color_primaries = static_cast<AVColorPrimaries>(details.color_primaries);
+    codec->color_trc = static_cast<AVColorTransferCharacteristic>(details.color_transfer);
+    codec->color_space = static_cast<AVColorSpace>(details.color_matrix);
+    codec->chroma_location = static_cast<AVChromaLocation>(details.chroma_location);
+    codec->video_delay = details.reorder_delay;
+    codec->block_align = details.block_align;
+    codec->frame_size = details.packet_frames;
+    codec->initial_padding = details.initial_padding;
+    codec->seek_preroll = details.seek_preroll;
+    if (const auto& own = details.codec_bytes; !own.empty()) {
         codec->extradata = static_cast<std::uint8_t*>(
             allocated(av_mallocz(own.size() + AV_INPUT_BUFFER_PADDING_SIZE)));
         codec->extradata_size = static_cast<int>(own.size());

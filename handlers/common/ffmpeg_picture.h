@@ -3,9 +3,9 @@
 #pragma once
 
 #include "ffmpeg.h"
-#include "ffmpeg_setup.h"
 
 #include <ssm/format.h>
+#include <ssm/format_details.h>
 
 extern "C" {
 #include <libavutil/imgutils.h>
@@ -31,7 +31,7 @@ struct Shape {
     /// Throws unsupported unless `format` is raw video.
     static Shape of(const Format& format)
     {
-        const Setup setup = unpack(format.setup);
+        const FormatDetails details = unpack_setup(format.setup);
         const AVPixelFormat pixels = av_get_pix_fmt(format.encoding.c_str());
         if (format.type != MediaType::video || format.compressed || !is_plain(pixels))
             throw Error(ErrorCode::unsupported, to_string(format) + " is not raw video");
@@ -41,7 +41,8 @@ struct Shape {
                         fmt::format("a picture of {}x{}: each side must be from 1 to {}",
                                     format.width, format.height, max_picture_side));
         return {pixels, static_cast<int>(format.width), static_cast<int>(format.height),
-                setup.color_space, is_full_range(pixels, setup.color_range)};
+                static_cast<int>(details.color_matrix),
+                is_full_range(pixels, static_cast<int>(details.color_range))};
     }
 
     static Shape of(const AVFrame& frame) noexcept

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "common/output.h"
+#include <ssm/descriptor.h>
+#include <ssm/output_file.h>
 
 #include <chrono>
 
@@ -14,10 +15,10 @@ inline constexpr std::chrono::milliseconds closing_patience{2000};
 inline constexpr const char* unsent_end = "its reader has stopped, and the end was not sent";
 
 /// Sends what is queued for a pipe. False if the pipe has stopped taking it.
-inline bool send_queued(file::Output& output, std::chrono::milliseconds patience = brief_patience)
+inline bool send_queued(OutputFile& output, std::chrono::milliseconds patience = brief_patience)
 {
     while (!output.drain()) {
-        if (!file::is_ready(output.fd(), POLLOUT, static_cast<int>(patience.count())))
+        if (!is_ready(output.fd(), Readiness::writable, patience))
             return false;
     }
     return true;

@@ -5,6 +5,7 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include <algorithm>
 
@@ -18,10 +19,10 @@ constexpr std::int64_t max_pipe_header = 32 << 20;
 Input::Input(const std::string& path, Duration timeout) : timeout_(timeout)
 {
     // Without O_NONBLOCK, opening a FIFO would wait for its writer.
-    fd_ = Descriptor(checked(path == "-"
-                                 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
-                                 : open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY),
-                             "cannot open"));
+    fd_ = UniqueFd(checked(path == "-"
+                               ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                               : open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY),
+                           "cannot open"));
     struct stat status {};
     checked(fstat(fd(), &status), "cannot open");
     if (S_ISDIR(status.st_mode))
@@ -35,7 +36,7 @@ Input::Input(const std::string& path, Duration timeout) : timeout_(timeout)
     }
 }
 
-Input::Input(Descriptor pipe) : fd_(std::move(pipe)), in_header_(false) {}
+Input::Input(UniqueFd pipe) : fd_(std::move(pipe)), in_header_(false) {}
 
 bool Input::reaches(std::int64_t offset) const noexcept
 {
@@ -46,7 +47,7 @@ std::optional<std::size_t> Input::pull(std::span<std::byte> out)
 {
     // Standard input is shared, so it cannot be made non-blocking; and a FIFO reads as ended, but
     // does not poll as ready, before its first writer comes.
-    if (!is_ready(fd(), POLLIN))
+    if (!is_ready(fd(), Readiness::readable))
         return {};
     const ssize_t count = TEMP_FAILURE_RETRY(::read(fd(), out.data(), out.size()));
     if (count < 0 && errno == EAGAIN)
@@ -86,11 +87,11 @@ std::optional<std::size_t> Input::try_read(std::int64_t offset, std::span<std::b
 
 std::size_t Input::read_some(std::int64_t offset, std::span<std::byte> out)
 {
-    const auto timeout_ms = std::chrono::ceil<std::chrono::milliseconds>(timeout_).count();
     for (;;) {
         if (const auto count = try_read(offset, out))
             return *count;
-        if (cancelled_.wait(fd(), POLLIN, in_header_ ? static_cast<int>(timeout_ms) : -1))
+        if (cancelled_.wait(fd(), Readiness::readable,
+                            in_header_ ? std::optional(timeout_) : std::nullopt))
             continue;
         if (!in_header_)
             return 0;

@@ -2,8 +2,7 @@
 // The bytes of a file or a pipe, read by offset.
 #pragma once
 
-#include "descriptor.h"
-
+#include <ssm/descriptor.h>
 #include <ssm/time.h>
 
 #include <cstdint>
@@ -19,7 +18,7 @@ class Input {
 public:
     /// `-` is standard input. Until end_header(), a pipe may stay silent for `timeout`.
     Input(const std::string& path, Duration timeout);
-    explicit Input(Descriptor pipe);
+    explicit Input(UniqueFd pipe);
 
     [[nodiscard]] int fd() const noexcept { return fd_.get(); }
     [[nodiscard]] bool is_pipe() const noexcept { return !size_; }
@@ -45,7 +44,7 @@ public:
 private:
     std::optional<std::size_t> pull(std::span<std::byte> out);
 
-    Descriptor fd_;
+    UniqueFd fd_;
     std::optional<std::int64_t> size_;
     std::int64_t origin_ = 0; ///< Standard input may be a file that is partly read.
     std::vector<std::byte> head_;

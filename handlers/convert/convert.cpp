@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT
 // The convert handler: a filter that changes sample format, channels and rate.
 #include "channel_map.h"
-#include "common/letter_case.h"
 #include "common/sample_bits.h"
 #include "dither.h"
 #include "fold.h"
 #include "resampler.h"
 
 #include <ssm/plugin.h>
+#include <ssm/text.h>
 
 #include <fmt/format.h>
 
@@ -56,7 +56,7 @@ std::map<std::string, std::string> tags_at(std::uint32_t rate, const Format& inp
 /// Empty if it is left to the rule.
 std::optional<bool> dither_option(const Options& options)
 {
-    const std::string word = text::lower_case(options.text("dither").value_or("auto"));
+    const std::string word = lower_case(options.text("dither").value_or("auto"));
     if (word == "auto")
         return {};
     if (word == "none" || word == "tpdf" || word == "triangular")

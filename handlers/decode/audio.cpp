@@ -36,7 +36,8 @@ std::pair<AVSampleFormat, SampleFormat> interleaved_form(AVSampleFormat decoded)
 class AudioDecoder final : public Decoder {
 public:
     AudioDecoder(const Format& input, Damage& damage)
-        : codec_(input, damage), damage_(damage), priming_(unpack(input.setup).initial_padding)
+        : codec_(input, damage), damage_(damage),
+          priming_(unpack_setup(input.setup).initial_padding)
     {
         const AVCodecContext& codec = codec_.context();
         const auto [theirs, ours] = interleaved_form(codec.sample_fmt);

@@ -39,4 +39,13 @@ private:
 /// That of the packet it came from; 0 if unknown.
 Duration duration_of(const AVFrame& frame) noexcept;
 
+/// What decoded sound or text keeps of a setup, for an encoder. Empty if it names no language.
+inline std::vector<std::byte> language_only(std::span<const std::byte> setup)
+{
+    const std::string language = unpack_setup(setup).language;
+    if (language.empty() || language == "und")
+        return {};
+    return pack_setup({.language = language});
+}
+
 } // namespace ssm::ffmpeg

@@ -2,8 +2,9 @@
 #include "caption.h"
 #include "codec.h"
 #include "common/ffmpeg_packet.h"
-#include "common/text_file.h"
 #include "decoder.h"
+
+#include <ssm/text.h>
 
 namespace ssm::ffmpeg {
 namespace {
@@ -71,7 +72,7 @@ private:
             caption_ += '\n';
         // Containers ask for UTF-8, but not all who fill them comply.
         for (const char* encoding : {"UTF-8", "WINDOWS-1252", "ISO-8859-1"}) {
-            if (const auto valid = text::recode(words, encoding)) {
+            if (const auto valid = recode(words, encoding)) {
                 caption_ += *valid;
                 return;
             }

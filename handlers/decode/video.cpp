@@ -23,10 +23,9 @@ AVPixelFormat output_pixels(const AVCodecContext& codec, bool turned)
     return pixels;
 }
 
-void turn(const Picture& from, const Picture& to, int orientation) noexcept
+void turn(const Picture& from, const Picture& to, int quarter_turns, bool mirrored) noexcept
 {
-    const int quarter_turns = orientation & 3;
-    const int sense = (orientation & Setup::mirrored) != 0 ? -1 : 1;
+    const int sense = mirrored ? -1 : 1;
     const int chroma_shift = av_pix_fmt_desc_get(from.shape.pixels)->log2_chroma_w;
     for (int plane = 0; plane < 3; ++plane) {
         const int shift = plane == 0 ? 0 : chroma_shift;
@@ -64,26 +63,28 @@ public:
         : codec_(input, damage), threads_(threads), format_(input),
           period_(to_time(1, av_inv_q(frame_rate_of(input))))
     {
-        Setup setup = unpack(input.setup);
-        orientation_ = std::exchange(setup.orientation, 0) & 7;
-        reordered_ = std::clamp(setup.video_delay, 0, 16);
+        FormatDetails details = unpack_setup(input.setup);
+        quarter_turns_ = std::exchange(details.quarter_turns, 0);
+        mirrored_ = std::exchange(details.mirrored, false);
+        reordered_ = std::clamp(details.reorder_delay, 0, 16);
         format_.compressed = false;
-        const AVPixelFormat pixels = output_pixels(codec_.context(), orientation_ != 0);
+        const AVPixelFormat pixels = output_pixels(codec_.context(), is_turned());
         format_.encoding = av_get_pix_fmt_name(pixels);
         if (pixels != codec_.context().pix_fmt)
-            setup.color_range = AVCOL_RANGE_UNSPECIFIED;
-        std::vector<std::byte> side;
-        for (const SideEntry& entry : entries_of(side_bytes(input.setup))) {
+            details.color_range = ColorRange::unknown;
+        for (const SideData& entry : details.side_data) {
             if (entry.type == AV_PKT_DATA_DISPLAYMATRIX && is_slanted(entry.bytes))
                 context.warn("the picture is meant to be shown at a slant, but is only turned to "
                              "the nearest quarter");
-            // Dolby Vision's own data, in the packets, does not outlast decoding.
-            if (entry.type != AV_PKT_DATA_DISPLAYMATRIX && entry.type != AV_PKT_DATA_DOVI_CONF)
-                add_entry(side, entry);
         }
-        format_.setup = pack(setup, {}, side);
+        // Dolby Vision's own data, in the packets, does not outlast decoding.
+        std::erase_if(details.side_data, [](const SideData& entry) {
+            return entry.type == AV_PKT_DATA_DISPLAYMATRIX || entry.type == AV_PKT_DATA_DOVI_CONF;
+        });
+        details.codec_bytes.clear();
+        format_.setup = pack_setup(details);
         stored_ = Shape::of(format_);
-        if (orientation_ % 2 != 0) {
+        if (quarter_turns_ % 2 != 0) {
             std::swap(format_.width, format_.height);
             std::swap(format_.display_width, format_.display_height);
         }
@@ -128,6 +129,8 @@ public:
     }
 
 private:
+    [[nodiscard]] bool is_turned() const noexcept { return quarter_turns_ != 0 || mirrored_; }
+
     /// A container that knows only the order of decoding gives reordered frames times that are
     /// too early. Those follow the frame before.
     [[nodiscard]] Duration time_of(const AVFrame& frame) const noexcept
@@ -143,11 +146,11 @@ private:
 
     void draw(const Picture& decoded, const Picture& output)
     {
-        if (orientation_ == 0)
+        if (!is_turned())
             return scaler_.convert(decoded, output);
         const Picture stored = make_room(*unturned_, stored_);
         scaler_.convert(decoded, stored);
-        turn(stored, output, orientation_);
+        turn(stored, output, quarter_turns_, mirrored_);
     }
 
     Codec codec_;
@@ -155,7 +158,8 @@ private:
     Format format_;
     Duration period_;
     int reordered_ = 0;
-    int orientation_ = 0;
+    int quarter_turns_ = 0;
+    bool mirrored_ = false;
     Shape stored_;
     Shape upright_;
     Scaler scaler_;

@@ -25,7 +25,7 @@ Format Codec::format() const
 {
     const ParametersPtr parameters(allocated(avcodec_parameters_alloc()));
     check(avcodec_parameters_from_context(parameters.get(), context_.get()), "cannot describe it");
-    Format format = to_format(*parameters, unpack(input_.setup), side_bytes(input_.setup));
+    Format format = to_format(*parameters, unpack_setup(input_.setup));
     format.tags = input_.tags;
     return format;
 }

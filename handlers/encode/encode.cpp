@@ -158,7 +158,7 @@ private:
         const AVCodecID id = recipe_.codec->id;
         const std::int64_t used = id == AV_CODEC_ID_MP3
                                       ? nearest_mp3_bit_rate(recipe_.bit_rate, output.rate)
-                                      : unpack(output.setup).bit_rate;
+                                      : unpack_setup(output.setup).bit_rate;
         if ((avcodec_descriptor_get(id)->props & AV_CODEC_PROP_LOSSY) == 0)
             context_.warn(fmt::format("{} has no effect on {}, which is lossless; choose another "
                                       "with codec=",

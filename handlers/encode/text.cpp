@@ -20,7 +20,7 @@ constexpr std::string_view timed_text_style = "\0\0\0\0\1\xff\0\0\0\0"
 class TextEncoder final : public Encoder {
 public:
     explicit TextEncoder(const Recipe& recipe)
-        : codec_(recipe.codec->id), setup_(unpack(recipe.input.setup))
+        : codec_(recipe.codec->id), details_(unpack_setup(recipe.input.setup))
     {
         if (codec_ != AV_CODEC_ID_SUBRIP && codec_ != AV_CODEC_ID_WEBVTT &&
             codec_ != AV_CODEC_ID_MOV_TEXT)
@@ -33,10 +33,13 @@ public:
     [[nodiscard]] Format format() const override
     {
         const std::string_view own = codec_ == AV_CODEC_ID_MOV_TEXT ? timed_text_style : "";
+        FormatDetails details = details_;
+        details.codec_bytes =
+            copy_of(reinterpret_cast<const std::uint8_t*>(own.data()), own.size());
         return {.type = MediaType::text,
                 .encoding = avcodec_get_name(codec_),
                 .compressed = true,
-                .setup = pack(setup_, std::as_bytes(std::span(own)))};
+                .setup = pack_setup(details)};
     }
 
     [[nodiscard]] std::size_t largest_packet() const override
@@ -83,7 +86,7 @@ private:
     }
 
     AVCodecID codec_;
-    Setup setup_;
+    FormatDetails details_;
     std::string packet_;
     Duration time_{};
     Duration duration_{};

@@ -70,7 +70,7 @@ public:
     explicit VideoEncoder(const Recipe& recipe)
         : codec_(recipe), from_(Shape::of(recipe.input)), to_(choose_shape(recipe, from_))
     {
-        const Setup setup = unpack(recipe.input.setup);
+        const FormatDetails details = unpack_setup(recipe.input.setup);
         AVCodecContext& codec = codec_.context();
         codec.pix_fmt = to_.pixels;
         codec.width = to_.width;
@@ -78,8 +78,8 @@ public:
         codec.sample_aspect_ratio = pixel_aspect_of(recipe.input);
         codec.colorspace = static_cast<AVColorSpace>(to_.color_space);
         codec.color_range = to_.full_range ? AVCOL_RANGE_JPEG : AVCOL_RANGE_MPEG;
-        codec.color_primaries = static_cast<AVColorPrimaries>(setup.color_primaries);
-        codec.color_trc = static_cast<AVColorTransferCharacteristic>(setup.color_transfer);
+        codec.color_primaries = static_cast<AVColorPrimaries>(details.color_primaries);
+        codec.color_trc = static_cast<AVColorTransferCharacteristic>(details.color_transfer);
 
         // The finest that MPEG-4 allows, unless the codec counts in frames of a standard rate.
         codec.framerate = frame_rate_of(recipe.input);

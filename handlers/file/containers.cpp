@@ -2,7 +2,8 @@
 #include "containers.h"
 
 #include "channels.h"
-#include "common/letter_case.h"
+
+#include <ssm/text.h>
 
 #include <sndfile.h>
 
@@ -73,7 +74,7 @@ ChannelLayout Container::stored_layout(const ChannelLayout& layout, std::uint32_
 const Container* find_container(std::string_view name)
 {
     for (const Container& container : containers) {
-        if (container.name == text::lower_case(name))
+        if (container.name == lower_case(name))
             return &container;
     }
     return nullptr;

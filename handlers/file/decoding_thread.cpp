@@ -2,6 +2,7 @@
 #include "decoding_thread.h"
 
 #include <sys/socket.h>
+#include <unistd.h>
 
 namespace ssm::file {
 namespace {
@@ -9,12 +10,12 @@ namespace {
 /// The most that waits in the decoder while the pipe is silent.
 constexpr std::size_t frames_per_step = 256;
 
-Descriptor connect_to(Descriptor& other)
+UniqueFd connect_to(UniqueFd& other)
 {
     int ends[2];
     checked(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends), "cannot make a socket");
-    other = Descriptor(ends[1]);
-    return Descriptor(ends[0]);
+    other = UniqueFd(ends[1]);
+    return UniqueFd(ends[0]);
 }
 
 } // namespace

@@ -30,7 +30,7 @@ private:
     Bytes& input_;
     std::unique_ptr<Reader> decoder_;
     std::optional<std::int64_t> frames_;
-    Descriptor sender_;
+    UniqueFd sender_;
     Bytes receiver_;
     PcmReader pcm_;
     std::exception_ptr failure_; ///< The thread's, like `decoder_`, until it is joined.

@@ -68,7 +68,7 @@ sf_count_t write_samples(SNDFILE* sound, SampleFormat format, const void* sample
 
 } // namespace
 
-Encoder::Encoder(Output& output, const Container& container, const Format& format,
+Encoder::Encoder(OutputFile& output, const Container& container, const Format& format,
                  SampleFormat stored)
     : output_(output), container_(container), given_(sample_format(format).value_or(stored)),
       passed_(passed_as(stored)), channels_(format.channels),

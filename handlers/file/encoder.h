@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "common/output.h"
 #include "containers.h"
 #include "sound.h"
 #include "writer.h"
+
+#include <ssm/output_file.h>
 
 #include <exception>
 
@@ -14,7 +15,8 @@ namespace ssm::file {
 class Encoder final : public Writer {
 public:
     /// Takes samples in `format` and stores them as `stored`.
-    Encoder(Output& output, const Container& container, const Format& format, SampleFormat stored);
+    Encoder(OutputFile& output, const Container& container, const Format& format,
+            SampleFormat stored);
 
     void write(std::span<const std::byte> samples) override;
     void update_header() override;
@@ -27,7 +29,7 @@ private:
     sf_count_t seek_bytes(sf_count_t offset, int whence) noexcept;
     void rethrow();
 
-    Output& output_;
+    OutputFile& output_;
     const Container& container_;
     SampleFormat given_;
     SampleFormat passed_; ///< The one of libsndfile's four types that holds `stored`.

@@ -21,7 +21,7 @@ std::string chunk(const char* id, const std::string& body)
 
 } // namespace
 
-PcmWriter::PcmWriter(Output& output, Header header, const Format& format, SampleFormat stored)
+PcmWriter::PcmWriter(OutputFile& output, Header header, const Format& format, SampleFormat stored)
     : output_(output), header_(header), given_(sample_format(format).value_or(stored)),
       stored_(stored), rate_(format.rate), channels_(format.channels),
       mask_(mask_of(format.layout)), tag_chunks_(chunk("bext", make_bext(format.tags)) +

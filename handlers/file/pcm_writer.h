@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "common/output.h"
 #include "writer.h"
 
 #include <ssm/format.h>
+#include <ssm/output_file.h>
 
 namespace ssm::file {
 
@@ -16,7 +16,7 @@ public:
     enum class Header { none, wav, rf64, w64 };
 
     /// Takes samples in `format` and stores them as `stored`. The layout is one that a mask gives.
-    PcmWriter(Output& output, Header header, const Format& format, SampleFormat stored);
+    PcmWriter(OutputFile& output, Header header, const Format& format, SampleFormat stored);
 
     void write(std::span<const std::byte> samples) override;
     void update_header() override;
@@ -28,7 +28,7 @@ private:
     [[nodiscard]] std::string wave_format() const;
     void write_header(std::uint64_t length, bool padded);
 
-    Output& output_;
+    OutputFile& output_;
     Header header_;
     SampleFormat given_;
     SampleFormat stored_;

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "tags.h"
 
-#include "common/letter_case.h"
-#include "common/text_file.h"
+#include <ssm/text.h>
 
 #include <charconv>
 
@@ -95,7 +94,7 @@ void add_tag(Tags& tags, std::string_view name, std::string_view value)
         return;
     }
     for (const char* encoding : {"UTF-8", "WINDOWS-1252", "ISO-8859-1"}) {
-        if (const auto text = text::recode(value, encoding))
+        if (const auto text = recode(value, encoding))
             tags.emplace(name, *text);
     }
 }
@@ -136,7 +135,7 @@ std::string take_id3_text(std::string_view& bytes, std::int64_t encoding)
     std::size_t size = 0;
     while (size + 1 < bytes.size() && big_endian(bytes, size, 2) != 0)
         size += 2;
-    const auto text = text::recode(bytes.substr(0, size), encoding == 1 ? "UTF-16" : "UTF-16BE");
+    const auto text = recode(bytes.substr(0, size), encoding == 1 ? "UTF-16" : "UTF-16BE");
     bytes = after(bytes, size + 2);
     return text.value_or("");
 }
@@ -150,7 +149,7 @@ void read_id3_frame(std::string_view id, std::string_view body, Tags& tags)
     body = after(body, is_comment ? 4 : 1);
     if (is_comment || id.starts_with("TXX")) {
         if (const std::string own = take_id3_text(body, encoding); !own.empty())
-            name = text::lower_case(own);
+            name = lower_case(own);
     }
     if (!name.empty())
         add_tag(tags, name, take_id3_text(body, encoding));
@@ -251,7 +250,7 @@ void read_vorbis_comments(std::string_view block, Tags& tags)
     std::int64_t count = little_endian(block, 0, 4);
     for (block = after(block, 4); count > 0 && block.size() > 4; --count) {
         const std::string_view comment = block.substr(4, little_endian(block, 0, 4));
-        const std::string name = text::lower_case(comment.substr(0, comment.find('=')));
+        const std::string name = lower_case(comment.substr(0, comment.find('=')));
         add_tag(tags, translate(name, &TagNames::vorbis, &TagNames::ours, name),
                 after(comment, name.size() + 1));
         block = after(block, 4 + comment.size());
@@ -283,7 +282,7 @@ void read_chunk_tags(std::string_view id, std::string_view body, Tags& tags)
         read_id3(body, tags);
     } else if (id == "info") {
         for (body = after(body, 4); !body.empty();) {
-            const std::string name = text::lower_case(take_text(body));
+            const std::string name = lower_case(take_text(body));
             add_tag(tags, translate(name, &TagNames::caf, &TagNames::ours, name), take_text(body));
         }
     } else {

@@ -6,6 +6,8 @@
 #include "pcm_writer.h"
 #include "tags.h"
 
+#include <ssm/descriptor.h>
+
 #include <fmt/format.h>
 
 namespace ssm::file {
@@ -18,7 +20,7 @@ constexpr auto reader_poll = 20ms;
 /// How long a pipe may stall once the stream is being stopped or closed.
 constexpr auto last_wait = 250ms;
 
-const Container& choose_container(const HandlerArgs& args, Output::Kind kind)
+const Container& choose_container(const HandlerArgs& args, OutputFile::Kind kind)
 {
     const auto named = args.options.text("container");
     const std::string extension = extension_of(args.address);
@@ -26,7 +28,7 @@ const Container& choose_container(const HandlerArgs& args, Output::Kind kind)
     if (container == nullptr && named)
         throw Error(ErrorCode::invalid_argument,
                     fmt::format("container={}: expected one of {}", *named, container_names()));
-    if (container == nullptr && kind == Output::Kind::file)
+    if (container == nullptr && kind == OutputFile::Kind::file)
         throw Error(ErrorCode::unsupported,
                     fmt::format("{}; end the name with, or set container= to, one of {}; "
                                 "films go to mkv, mp4 or y4m, and MIDI to mid",
@@ -35,7 +37,7 @@ const Container& choose_container(const HandlerArgs& args, Output::Kind kind)
                                 container_names()));
     if (container == nullptr)
         container = find_container("wav");
-    if (kind == Output::Kind::pipe && !container->streams)
+    if (kind == OutputFile::Kind::pipe && !container->streams)
         throw Error(ErrorCode::invalid_argument,
                     fmt::format("{} cannot go to a pipe; use wav, raw, flac, ogg, opus or mp3",
                                 container->name));
@@ -46,7 +48,7 @@ class FileTarget final : public Target {
 public:
     explicit FileTarget(const HandlerArgs& args)
         : context_(args.context), path_(args.address), overwrite_(args.overwrite),
-          container_(choose_container(args, Output::inspect(path_, overwrite_))),
+          container_(choose_container(args, OutputFile::inspect(path_, overwrite_))),
           asked_(pcm_options(args.options))
     {
         if (const Format nearest = container_.nearest(asked_); nearest != asked_)
@@ -173,7 +175,7 @@ private:
 
     void open()
     {
-        output_ = std::make_unique<Output>(path_, overwrite_);
+        output_ = std::make_unique<OutputFile>(path_, overwrite_);
         try {
             writer_ = make_writer();
         } catch (...) {
@@ -319,8 +321,8 @@ private:
             if (drained)
                 return true;
             if (!interrupt_.raised())
-                interrupt_.wait(output_->fd(), POLLOUT, reader_poll.count());
-            else if (output_->fd() < 0 || !is_ready(output_->fd(), POLLOUT, last_wait.count()))
+                interrupt_.wait(output_->fd(), Readiness::writable, reader_poll);
+            else if (output_->fd() < 0 || !is_ready(output_->fd(), Readiness::writable, last_wait))
                 return false;
         }
     }
@@ -345,7 +347,7 @@ private:
     std::vector<std::byte> ordered_;
 
     Stage stage_ = Stage::empty;
-    std::unique_ptr<Output> output_;
+    std::unique_ptr<OutputFile> output_;
     std::unique_ptr<Writer> writer_;
     std::size_t unstated_ = 0; ///< Bytes that the header does not tell of yet.
     bool queued_ = false;      ///< The buffer on offer is already in the pipe's queue.

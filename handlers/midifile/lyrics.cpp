@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "lyrics.h"
 
-#include "common/text_file.h"
+#include <ssm/text.h>
 
 #include <fmt/core.h>
 
@@ -33,7 +33,7 @@ struct Syllable {
 
 Charset::Charset(std::optional<std::string> name) : name_(std::move(name))
 {
-    if (name_ && !text::recode("", name_->c_str())) {
+    if (name_ && !recode("", name_->c_str())) {
         throw Error(ErrorCode::invalid_argument,
                     fmt::format("charset '{}' is not known; `iconv -l` lists them", *name_));
     }
@@ -47,10 +47,10 @@ std::string Charset::decode(Data bytes) const
     if (!name_ && std::none_of(bytes.begin(), bytes.end(), is_status))
         return raw;
     for (const char* encoding : {name_ ? name_->c_str() : "UTF-8", "WINDOWS-1252"}) {
-        if (auto decoded = text::recode(raw, encoding))
+        if (auto decoded = recode(raw, encoding))
             return std::move(*decoded);
     }
-    return text::recode(raw, "ISO-8859-1").value_or("");
+    return recode(raw, "ISO-8859-1").value_or("");
 }
 
 std::vector<Caption> make_captions(const Song& song, const Charset& charset, bool whole_lines)

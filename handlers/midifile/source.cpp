@@ -1,25 +1,27 @@
 // SPDX-License-Identifier: MIT
 #include "chase.h"
-#include "common/descriptor.h"
 #include "ends.h"
 #include "lyrics.h"
+
+#include <ssm/descriptor.h>
 
 #include <fmt/core.h>
 
 #include <fcntl.h>
+#include <unistd.h>
 
 namespace ssm::midi {
 namespace {
 
 constexpr std::uint32_t lyrics_track = 1;
 
-file::Descriptor open_input(const std::string& path)
+UniqueFd open_input(const std::string& path)
 {
     if (path.empty())
         throw Error(ErrorCode::invalid_argument, "it needs the name of a file");
     const int fd = path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
                                : open(path.c_str(), O_RDONLY | O_CLOEXEC);
-    return file::Descriptor(file::checked(fd, "cannot open"));
+    return UniqueFd(checked(fd, "cannot open"));
 }
 
 std::vector<std::uint8_t> read_all(int fd)
@@ -30,7 +32,7 @@ std::vector<std::uint8_t> read_all(int fd)
         const std::size_t size = bytes.size();
         bytes.resize(size + step);
         const ssize_t count =
-            file::checked(TEMP_FAILURE_RETRY(read(fd, &bytes[size], step)), "cannot read");
+            checked(TEMP_FAILURE_RETRY(read(fd, &bytes[size], step)), "cannot read");
         bytes.resize(size + count);
         if (count == 0)
             return bytes;
@@ -168,7 +170,7 @@ private:
     Context& context_;
     Charset charset_;
     /// It stays open, which is how a target knows not to write over it.
-    file::Descriptor file_;
+    UniqueFd file_;
     Song song_;
     std::vector<Caption> captions_;
 

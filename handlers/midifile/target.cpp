@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include "common/output.h"
 #include "ends.h"
 #include "writer.h"
+
+#include <ssm/output_file.h>
 
 #include <thread>
 
@@ -24,7 +25,7 @@ public:
     {
         if (path_.empty())
             throw Error(ErrorCode::invalid_argument, "it needs the name of a file");
-        file::Output::inspect(path_, overwrite_);
+        OutputFile::inspect(path_, overwrite_);
     }
 
     Format accept(const Format& /*offered*/) override { return {.type = MediaType::midi}; }
@@ -120,7 +121,7 @@ private:
     std::string path_;
     bool overwrite_;
     SongWriter writer_;
-    std::optional<file::Output> output_;
+    std::optional<OutputFile> output_;
 
     std::optional<Duration> shift_; ///< From the stream's time to the file's.
     Duration length_{};

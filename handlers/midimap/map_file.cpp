@@ -54,7 +54,7 @@ std::map<std::string, Field> fields_of(const toml::table& table,
     std::map<std::string, Field> fields;
     for (const auto& [key, node] : table) {
         const Field field{node, std::string(key.str())};
-        const std::string name = text::lower_case(field.key);
+        const std::string name = lower_case(field.key);
         if (std::count(known.begin(), known.end(), name) == 0)
             field.refuse(fmt::format("is not a key here; there are {}", fmt::join(known, ", ")));
         if (!fields.emplace(name, field).second)
@@ -115,7 +115,7 @@ void read_field(Route& route, const std::string& name, const Field& field)
     } else if (name == "to") {
         route.to = field.integer(1, channel_count) - 1;
     } else if (name == "output") {
-        route.output = text::lower_case(field.node.value_exact<std::string>().value_or(""));
+        route.output = lower_case(field.node.value_exact<std::string>().value_or(""));
         const auto is_control = [](unsigned char letter) { return letter < ' '; };
         if (route.output.empty() ||
             std::any_of(route.output.begin(), route.output.end(), is_control))
@@ -179,7 +179,7 @@ std::vector<Route> parse_map(std::string_view text)
     const toml::table file = parse_toml(text);
     // The version comes before all else, since a later one may have other keys.
     const auto version = std::find_if(file.begin(), file.end(), [](const auto& entry) {
-        return text::lower_case(entry.first.str()) == "version";
+        return lower_case(entry.first.str()) == "version";
     });
     if (version == file.end())
         refuse_line(1, "'version' is missing; begin the file with version = 1");

@@ -2,8 +2,9 @@
 // The file that midimap reads; docs/midi.md has its format.
 #pragma once
 
-#include "common/letter_case.h"
 #include "common/midi.h"
+
+#include <ssm/text.h>
 
 #include <array>
 #include <bitset>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include "common/text_file.h"
 #include "map_file.h"
 
 #include <ssm/plugin.h>
+#include <ssm/text.h>
 
 #include <fmt/format.h>
 
@@ -23,9 +23,9 @@ std::vector<Route> routes_of(const HandlerArgs& args)
 {
     if (args.address.empty())
         throw Error(ErrorCode::invalid_argument, "it needs a map, as in midimap:rig.toml");
-    std::vector<Route> routes = parse_map(text::read_file(args.address, max_map_size));
+    std::vector<Route> routes = parse_map(read_text_file(args.address, max_map_size));
     const std::string output =
-        text::lower_case(args.options.text("output").value_or(std::string(main_output)));
+        lower_case(args.options.text("output").value_or(std::string(main_output)));
     std::set<std::string> outputs;
     for (const Route& route : routes)
         outputs.insert(route.output);

@@ -201,11 +201,9 @@ Track Demuxer::describe(int index) const
     AVCodecParameters& codec = *stream.codecpar;
     const bool video = codec.codec_type == AVMEDIA_TYPE_VIDEO;
     const std::string language = tag_of(stream, "language");
-    Setup setup;
-    av_strlcpy(setup.language, language.c_str(), sizeof setup.language);
     codec.sample_aspect_ratio = av_guess_sample_aspect_ratio(context_.get(), &stream, nullptr);
 
-    Track track{to_format(codec, setup), tag_of(stream, "title")};
+    Track track{to_format(codec, {.language = language}), tag_of(stream, "title")};
     Format& format = track.format;
     read_side_data(stream, format);
     format.tags = read_tags(*context_, stream);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "medium.h"
 
-#include "common/text_file.h"
+#include <ssm/text.h>
 
 extern "C" {
 #include <libavutil/avstring.h>
@@ -19,10 +19,10 @@ bool is_among(const AVInputFormat& container, const char* names)
 
 std::string in_charset(const std::string& bytes, const std::string& charset)
 {
-    if (charset.empty() || !text::recode("", charset.c_str()))
+    if (charset.empty() || !recode("", charset.c_str()))
         throw Error(ErrorCode::invalid_argument,
                     fmt::format("charset={}: expected a name that `iconv -l` lists", charset));
-    const auto recoded = text::recode(bytes, charset.c_str());
+    const auto recoded = recode(bytes, charset.c_str());
     if (!recoded)
         throw Error(ErrorCode::invalid_argument, fmt::format("it is not in charset={}", charset));
     return *recoded;
@@ -84,8 +84,8 @@ void Medium::load_text(const HandlerArgs& args)
                     fmt::format("it is larger than {} MiB, the limit for a subtitle file",
                                 max_text_size >> 20));
     const auto charset = args.options.text("charset");
-    text_ = text::decode(charset ? in_charset(bytes, *charset) : bytes);
-    if (!charset && bytes.find('\0') == bytes.npos && !text::recode(bytes, "UTF-8"))
+    text_ = decode_text(charset ? in_charset(bytes, *charset) : bytes);
+    if (!charset && bytes.find('\0') == bytes.npos && !recode(bytes, "UTF-8"))
         args.context.warn("it is not Unicode, and is read as Windows-1252; charset= names another");
 }
 

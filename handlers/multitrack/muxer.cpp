@@ -32,7 +32,7 @@ std::shared_ptr<Muxer> Muxer::join(const std::string& path, const Container& con
         if (muxer->stage_ == Stage::gathering)
             return muxer;
     }
-    file::Output::inspect(path, overwrite);
+    OutputFile::inspect(path, overwrite);
     auto muxer = std::make_shared<Muxer>(path, container, overwrite);
     muxers[place] = muxer;
     return muxer;
@@ -66,9 +66,8 @@ void Muxer::describe(Key key, const Protocol& agreed)
         live_ = live_ || !agreed.prerolls;
     } else if (member == nullptr) {
         throw Error(ErrorCode::busy, "it has been begun, and can take no more tracks");
-    } else if (const auto ours = codec_bytes(member->format.setup),
-               theirs = codec_bytes(format.setup);
-               !std::equal(ours.begin(), ours.end(), theirs.begin(), theirs.end())) {
+    } else if (unpack_setup(member->format.setup).codec_bytes !=
+               unpack_setup(format.setup).codec_bytes) {
         throw Error(ErrorCode::unsupported,
                     fmt::format("its {} track has been begun with other settings of the codec",
                                 to_string(format.type)));

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include "pipe_reader.h"
 
+#include <sys/eventfd.h>
+
 namespace ssm::ffmpeg {
 
 PipeReader::PipeReader(Medium& medium, Reader& reader, Damage& damage)
-    : medium_(medium), bell_(file::make_bell()),
+    : medium_(medium), bell_(make_eventfd()),
       thread_([this, &reader, &damage] { run(reader, damage); })
 {
 }

@@ -28,7 +28,7 @@ private:
     void run(Reader& reader, Damage& damage) noexcept;
 
     Medium& medium_;
-    file::Descriptor bell_;
+    UniqueFd bell_;
     std::mutex mutex_;
     std::condition_variable has_room_;
     std::deque<Packet> packets_;

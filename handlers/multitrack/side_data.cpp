@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "side_data.h"
 
-#include "common/text_file.h"
+#include <ssm/text.h>
 
 extern "C" {
 #include <libavutil/avstring.h>
@@ -51,27 +51,29 @@ bool is_kept(std::uint32_t type) noexcept
     return std::find(std::begin(kept_types), std::end(kept_types), type) != std::end(kept_types);
 }
 
-Matrix matrix_for(std::int32_t orientation) noexcept
+Matrix matrix_for(int quarter_turns, bool mirrored) noexcept
 {
     Matrix matrix{};
-    av_display_rotation_set(matrix.data(), 90.0 * (orientation & 3));
-    av_display_matrix_flip(matrix.data(), (orientation & Setup::mirrored) != 0 ? 1 : 0, 0);
+    av_display_rotation_set(matrix.data(), 90.0 * quarter_turns);
+    av_display_matrix_flip(matrix.data(), mirrored ? 1 : 0, 0);
     return matrix;
 }
 
 /// Of the eight ways to lay a picture on its sides, the one that is most like `matrix`.
-std::int32_t nearest_orientation(const Matrix& matrix) noexcept
+std::pair<int, bool> nearest_orientation(const Matrix& matrix) noexcept
 {
-    const auto likeness = [&](std::int32_t orientation) {
-        const Matrix other = matrix_for(orientation);
+    const auto likeness = [&](std::pair<int, bool> orientation) {
+        const Matrix other = matrix_for(orientation.first, orientation.second);
         double sum = 0;
         for (const int index : {0, 1, 3, 4})
             sum += static_cast<double>(matrix[index]) * other[index];
         return sum;
     };
-    std::int32_t best = 0;
-    for (std::int32_t orientation = 1; orientation < 2 * Setup::mirrored; ++orientation)
+    std::pair best{0, false};
+    for (int way = 1; way < 8; ++way) {
+        const std::pair orientation{way % 4, way >= 4};
         best = likeness(orientation) > likeness(best) ? orientation : best;
+    }
     return best;
 }
 
@@ -83,13 +85,13 @@ void add_tags(const AVDictionary* from, std::map<std::string, std::string>& tags
         "itunsmpb,timecode,waveformatextensible_channel_mask,software";
     for (const AVDictionaryEntry* entry = nullptr;
          (entry = av_dict_get(from, "", entry, AV_DICT_IGNORE_SUFFIX)) != nullptr;) {
-        const std::string key = text::lower_case(entry->key);
+        const std::string key = lower_case(entry->key);
         if (av_match_name(key.c_str(), of_the_file) != 0 || key.starts_with("id3v2_priv") ||
-            std::strlen(entry->value) > longest || !text::recode(key, "UTF-8"))
+            std::strlen(entry->value) > longest || !recode(key, "UTF-8"))
             continue;
         // AVI does not say what its text is in.
         for (const char* encoding : {"UTF-8", "WINDOWS-1252", "ISO-8859-1"}) {
-            if (const auto value = text::recode(entry->value, encoding)) {
+            if (const auto value = recode(entry->value, encoding)) {
                 tags.emplace(key, *value);
                 break;
             }
@@ -101,22 +103,21 @@ void add_tags(const AVDictionary* from, std::map<std::string, std::string>& tags
 
 void read_side_data(const AVStream& stream, Format& format)
 {
-    Setup setup = unpack(format.setup);
-    std::vector<std::byte> side;
+    FormatDetails details = unpack_setup(format.setup);
     for (const AVPacketSideData& entry : side_data_of(stream)) {
         if (entry.type == AV_PKT_DATA_DISPLAYMATRIX && entry.size >= sizeof(Matrix)) {
             Matrix matrix{};
             std::memcpy(matrix.data(), entry.data, sizeof matrix);
-            setup.orientation = nearest_orientation(matrix);
+            std::tie(details.quarter_turns, details.mirrored) = nearest_orientation(matrix);
             // A shift only brings a turned picture back to the origin.
             matrix[6] = matrix[7] = 0;
-            if (matrix == matrix_for(setup.orientation))
+            if (matrix == matrix_for(details.quarter_turns, details.mirrored))
                 continue;
         }
         if (is_kept(entry.type))
-            add_entry(side, {entry.type, std::as_bytes(std::span(entry.data, entry.size))});
+            details.side_data.push_back({entry.type, copy_of(entry.data, entry.size)});
     }
-    format.setup = pack(setup, codec_bytes(format.setup), side);
+    format.setup = pack_setup(details);
 }
 
 void write_side_data(const Format& format, AVStream& stream)
@@ -130,9 +131,10 @@ void write_side_data(const Format& format, AVStream& stream)
         std::memset(place, 0, size);
         std::memcpy(place, bytes.data(), bytes.size());
     };
-    const Matrix plain = matrix_for(unpack(format.setup).orientation);
+    const FormatDetails details = unpack_setup(format.setup);
+    const Matrix plain = matrix_for(details.quarter_turns, details.mirrored);
     std::span<const std::byte> matrix = std::as_bytes(std::span(plain));
-    for (const auto& [type, bytes] : entries_of(side_bytes(format.setup))) {
+    for (const auto& [type, bytes] : details.side_data) {
         if (type == AV_PKT_DATA_DISPLAYMATRIX && bytes.size() == sizeof plain)
             matrix = bytes;
         else if (type != AV_PKT_DATA_DISPLAYMATRIX && is_kept(type))
@@ -145,9 +147,9 @@ void write_side_data(const Format& format, AVStream& stream)
 
 bool has_display_matrix(const Format& format)
 {
-    const auto entries = entries_of(side_bytes(format.setup));
-    return unpack(format.setup).orientation != 0 ||
-           std::any_of(entries.begin(), entries.end(), [](const SideEntry& entry) {
+    const FormatDetails details = unpack_setup(format.setup);
+    return details.quarter_turns != 0 || details.mirrored ||
+           std::ranges::any_of(details.side_data, [](const SideData& entry) {
                return entry.type == AV_PKT_DATA_DISPLAYMATRIX;
            });
 }

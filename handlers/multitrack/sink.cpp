@@ -125,18 +125,19 @@ void Sink::attempt(std::string_view action, Call call)
 
 int Sink::add(Format format, const AVPacket* first)
 {
+    FormatDetails details = unpack_setup(format.setup);
     bool strips_adts = false;
     if (format.encoding == "aac" && first != nullptr && container_.name != "ts") {
         const std::vector<std::byte> config = aac_config(*first);
         strips_adts = !config.empty();
         if (strips_adts)
-            format.setup = pack(unpack(format.setup), config);
+            details.codec_bytes = config;
     }
     if (const AVCodecID id = codec_id(format.encoding);
         (id == AV_CODEC_ID_H264 || id == AV_CODEC_ID_HEVC) && first != nullptr &&
-        codec_bytes(format.setup).empty())
-        format.setup =
-            pack(unpack(format.setup), parameter_sets(id, *first), side_bytes(format.setup));
+        details.codec_bytes.empty())
+        details.codec_bytes = parameter_sets(id, *first);
+    format.setup = pack_setup(details);
 
     AVStream& stream = *allocated(avformat_new_stream(context_.get(), nullptr));
     AVCodecParameters& codec = *stream.codecpar;
@@ -150,9 +151,8 @@ int Sink::add(Format format, const AVPacket* first)
         stream.time_base =
             container_.name == "avi" ? av_inv_q(stream.avg_frame_rate) : AVRational{1, 90000};
     }
-    const Setup setup = unpack(format.setup);
-    if (setup.language[0] != '\0')
-        av_dict_set(&stream.metadata, "language", setup.language, 0);
+    if (!details.language.empty())
+        av_dict_set(&stream.metadata, "language", details.language.c_str(), 0);
     if (first != nullptr && has_alpha_plane(*first))
         av_dict_set(&stream.metadata, "alpha_mode", "1", 0);
     write_side_data(format, stream);

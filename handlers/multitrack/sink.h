@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "common/output.h"
 #include "containers.h"
 #include "trims.h"
+
+#include <ssm/output_file.h>
 
 namespace ssm::ffmpeg {
 
@@ -27,7 +28,7 @@ public:
     /// What it has found, since it was last asked, that the container cannot hold.
     std::vector<std::string> take_warnings() noexcept { return std::exchange(warnings_, {}); }
 
-    [[nodiscard]] file::Output& output() noexcept { return output_; }
+    [[nodiscard]] OutputFile& output() noexcept { return output_; }
 
 private:
     struct TrackState {
@@ -63,7 +64,7 @@ private:
     void attempt(std::string_view action, Call call);
 
     const Container& container_;
-    file::Output output_;
+    OutputFile output_;
     std::int64_t offset_ = 0;
     CallbackFailure failure_;
     IoPtr io_;

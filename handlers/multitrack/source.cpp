@@ -13,7 +13,7 @@ double packets_per_second(const Format& format)
         return std::min(av_q2d(frame_rate_of(format)), 240.0);
     if (format.type == MediaType::text)
         return 16;
-    const int frame_size = unpack(format.setup).frame_size;
+    const int frame_size = unpack_setup(format.setup).packet_frames;
     return frame_size > 0 ? static_cast<double>(format.rate) / frame_size : 200;
 }
 

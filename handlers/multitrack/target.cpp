@@ -15,7 +15,7 @@ const Container& choose_container(const HandlerArgs& args)
     if (named)
         throw Error(ErrorCode::invalid_argument,
                     fmt::format("container={}: expected one of {}", *named, container_names()));
-    if (file::Output::inspect(args.address, args.overwrite) != file::Output::Kind::file)
+    if (OutputFile::inspect(args.address, args.overwrite) != OutputFile::Kind::file)
         return *find_container("mkv");
     throw Error(ErrorCode::unsupported,
                 "end the name with, or set container= to, one of " + container_names());

@@ -2,12 +2,22 @@
 #include "catalogue.h"
 
 #include "common/sample_bits.h"
-#include "common/text_file.h"
 
 #include <ssm/files.h>
+#include <ssm/text.h>
 
 namespace ssm::playlist {
 namespace {
+
+/// Text that decode_text() took for a Western code page, as it reads in `code_page`, if it does.
+std::string reread(const std::string& text, const char* code_page)
+{
+    for (const char* assumed : {"CP1252", "ISO-8859-1"}) {
+        if (const auto bytes = recode(text, "UTF-8", assumed))
+            return recode(*bytes, code_page).value_or(text);
+    }
+    return text;
+}
 
 namespace fs = std::filesystem;
 
@@ -48,7 +58,7 @@ void locate_files(Script& script, const fs::path& folder)
     for (Step& step : script.steps) {
         if (!code_page.empty() &&
             (step.operation == Operation::cue || step.operation == Operation::message))
-            step.text = text::reread(step.text, code_page.c_str());
+            step.text = reread(step.text, code_page.c_str());
     }
 }
 

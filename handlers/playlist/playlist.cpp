@@ -2,7 +2,8 @@
 #include "catalogue.h"
 #include "common/pcm_options.h"
 #include "common/playlist_player.h"
-#include "common/text_file.h"
+
+#include <ssm/text.h>
 
 #include <mutex>
 
@@ -113,7 +114,7 @@ std::unique_ptr<Source> open_playlist(const HandlerArgs& args)
         throw Error(ErrorCode::invalid_argument, "it needs a file, as in playlist:show.playlist");
     const Format wanted = file::pcm_options(args.options);
     const std::filesystem::path path = args.address;
-    Script script = parse(text::read_file(path == "-" ? "/dev/stdin" : path, max_file_size),
+    Script script = parse(read_text_file(path == "-" ? "/dev/stdin" : path, max_file_size),
                           lower_case(path.extension().string()).starts_with(".m3u"));
     auto catalogue = std::make_unique<Catalogue>(
         script, path.has_parent_path() ? path.parent_path() : ".", wanted, args.context);

@@ -2,8 +2,9 @@
 // The text formats. Nothing here touches a file.
 #pragma once
 
-#include "common/letter_case.h"
 #include "common/playlist_program.h"
+
+#include <ssm/text.h>
 
 namespace ssm::playlist {
 
@@ -48,7 +49,6 @@ private:
     std::map<std::uint32_t, Song> songs_;
 };
 
-using text::lower_case;
 std::string_view trim(std::string_view text);
 
 } // namespace ssm::playlist

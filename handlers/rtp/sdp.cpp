@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "sdp.h"
 
-#include "common/letter_case.h"
-
 #include <ssm/error.h>
+#include <ssm/text.h>
 
 #include <fmt/core.h>
 
@@ -112,7 +111,7 @@ std::vector<Section> sections_of(std::string_view text)
         const std::size_t length = std::min(text.find('\n'), text.size());
         Line line{number, trimmed(text.substr(0, length)), {}};
         text.remove_prefix(std::min(length + 1, text.size()));
-        line.folded = ssm::text::lower_case(line.original);
+        line.folded = ssm::lower_case(line.original);
 
         // FFmpeg prints a heading above its description.
         const bool opening = sections.front().empty();
@@ -232,7 +231,7 @@ private:
         const Line* const line = find(prefix);
         const Words words = line != nullptr ? line->words(prefix, " \t;") : Words{};
         for (const auto& [name, layout] : channel_orders()) {
-            const std::string word = "channel-order=" + ssm::text::lower_case(std::string(name));
+            const std::string word = "channel-order=" + ssm::lower_case(std::string(name));
             if (layout.size() == session.encoding.channels &&
                 std::find(words.begin(), words.end(), word) != words.end())
                 session.layout = layout;

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "sdp_file.h"
 
-#include "common/text_file.h"
 #include "sdp.h"
 
 #include <ssm/files.h>
+#include <ssm/text.h>
 
 #include <fmt/core.h>
 
@@ -12,11 +12,13 @@
 #include <fstream>
 #include <random>
 
+#include <fcntl.h>
+
 namespace ssm::rtp {
 
 Session read_sdp_file(const std::string& path)
 {
-    return parse_sdp(text::read_file(path, max_sdp_size));
+    return parse_sdp(read_text_file(path, max_sdp_size));
 }
 
 SdpFile::SdpFile(std::string path, std::string text, bool overwrite)

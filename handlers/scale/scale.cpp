@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 // The scale handler: a filter that changes the size and pixel format of video.
 #include "common/ffmpeg_picture.h"
-#include "common/letter_case.h"
 
 #include <ssm/plugin.h>
+#include <ssm/text.h>
 
 namespace ssm::ffmpeg {
 namespace {
@@ -26,7 +26,7 @@ public:
             throw Error(ErrorCode::invalid_argument,
                         "it takes no address; use width=, height= or format=");
         if (const auto name = args.options.text("format"))
-            pixels_ = pixel_format_named(text::lower_case(*name));
+            pixels_ = pixel_format_named(lower_case(*name));
     }
 
     Format connect(const Format& input, const Format& wanted) override
@@ -40,12 +40,12 @@ public:
         to_ = from_.as(plain.pixels, plain.width, plain.height);
         scaler_.prepare(from_, to_);
 
-        Setup setup = unpack(input.setup);
-        setup.color_space = to_.color_space;
-        setup.color_range = to_.full_range ? AVCOL_RANGE_JPEG : AVCOL_RANGE_MPEG;
+        FormatDetails details = unpack_setup(input.setup);
+        details.color_matrix = static_cast<ColorMatrix>(to_.color_space);
+        details.color_range = to_.full_range ? ColorRange::full : ColorRange::limited;
         if (to_.height != from_.height)
-            setup.field_order = 0;
-        output.setup = pack(setup, {}, side_bytes(input.setup));
+            details.field_order = FieldOrder::unknown;
+        output.setup = pack_setup(details);
         return output;
     }
 

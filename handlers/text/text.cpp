@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: MIT
-#include "common/output.h"
 #include "printable.h"
 
+#include <ssm/descriptor.h>
+#include <ssm/output_file.h>
 #include <ssm/plugin.h>
 
 #include <climits>
+
+#include <unistd.h>
 
 namespace ssm::text {
 namespace {
@@ -19,7 +22,7 @@ public:
           overwrite_(args.overwrite), paced_(args.options.flag("paced").value_or(true))
     {
         if (!path_.empty())
-            file::Output::inspect(path_, overwrite_);
+            OutputFile::inspect(path_, overwrite_);
     }
 
     Format accept(const Format& offered) override
@@ -33,7 +36,7 @@ public:
     void prepare() override
     {
         if (!path_.empty() && !output_)
-            output_ = std::make_unique<file::Output>(path_, overwrite_);
+            output_ = std::make_unique<OutputFile>(path_, overwrite_);
     }
 
     void service() override { send(); }
@@ -86,12 +89,12 @@ private:
     // alone.
     bool send_to_standard_output()
     {
-        while (!unsent_.empty() && file::is_ready(STDOUT_FILENO, POLLOUT)) {
+        while (!unsent_.empty() && is_ready(STDOUT_FILENO, Readiness::writable)) {
             const std::size_t size = std::min<std::size_t>(unsent_.size(), PIPE_BUF);
             const ssize_t count = TEMP_FAILURE_RETRY(write(STDOUT_FILENO, unsent_.data(), size));
             if (count < 0 && errno == EAGAIN)
                 break;
-            unsent_.erase(0, file::checked(count, "cannot write"));
+            unsent_.erase(0, checked(count, "cannot write"));
         }
         // A descriptor can be watched by only one handler, and several may print.
         if (!unsent_.empty())
@@ -104,7 +107,7 @@ private:
     std::string path_;
     bool overwrite_;
     bool paced_;
-    std::unique_ptr<file::Output> output_;
+    std::unique_ptr<OutputFile> output_;
     std::string unsent_;
 };
 

@@ -5,6 +5,7 @@
 
 #include <fcntl.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
 #include <cstring>
 
@@ -63,7 +64,7 @@ Device::Device(const std::string& address)
         throw Error(ErrorCode::permission,
                     fmt::format("no permission to open {}; join the group 'video'", path));
     }
-    fd_ = file::Descriptor(file::checked(fd, "cannot open it"));
+    fd_ = UniqueFd(checked(fd, "cannot open it"));
 
     v4l2_capability about{};
     if (!attempt(VIDIOC_QUERYCAP, &about))

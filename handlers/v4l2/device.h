@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "common/descriptor.h"
-
+#include <ssm/descriptor.h>
 #include <ssm/plugin.h>
 
 #include <linux/videodev2.h>
@@ -31,7 +30,7 @@ public:
     [[noreturn]] static void fail(std::string_view action);
 
 private:
-    file::Descriptor fd_;
+    UniqueFd fd_;
     std::uint32_t type_ = 0;
     std::string description_;
 };

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "mode.h"
 
-#include "common/ffmpeg_setup.h"
 #include "common/frame_rate.h"
+
+#include <ssm/format_details.h>
 
 #include <fmt/format.h>
 
@@ -22,10 +23,9 @@ constexpr std::uint32_t max_side = 32768;
 template <typename Pixels>
 std::vector<std::byte> colours_of(const Pixels& pixels)
 {
-    using ffmpeg::Setup;
     const std::uint32_t fourcc = pixels.pixelformat;
     if (fourcc == V4L2_PIX_FMT_MJPEG || fourcc == V4L2_PIX_FMT_JPEG)
-        return ffmpeg::pack({.color_range = Setup::full_range, .color_space = Setup::bt601_pal});
+        return pack_setup({.color_range = ColorRange::full, .color_matrix = ColorMatrix::bt470bg});
     const std::uint32_t space = pixels.colorspace;
     if (fourcc == V4L2_PIX_FMT_H264 || space == V4L2_COLORSPACE_DEFAULT)
         return {};
@@ -37,16 +37,16 @@ std::vector<std::byte> colours_of(const Pixels& pixels)
     if (range == V4L2_QUANTIZATION_DEFAULT)
         range = V4L2_MAP_QUANTIZATION_DEFAULT(false, space, matrix);
 
-    Setup setup;
-    setup.color_range =
-        range == V4L2_QUANTIZATION_FULL_RANGE ? Setup::full_range : Setup::limited_range;
+    FormatDetails details;
+    details.color_range =
+        range == V4L2_QUANTIZATION_FULL_RANGE ? ColorRange::full : ColorRange::limited;
     if (matrix == V4L2_YCBCR_ENC_601)
-        setup.color_space = Setup::bt601;
+        details.color_matrix = ColorMatrix::bt601;
     else if (matrix == V4L2_YCBCR_ENC_709)
-        setup.color_space = Setup::bt709;
+        details.color_matrix = ColorMatrix::bt709;
     else if (matrix == V4L2_YCBCR_ENC_BT2020)
-        setup.color_space = Setup::bt2020;
-    return ffmpeg::pack(setup);
+        details.color_matrix = ColorMatrix::bt2020;
+    return pack_setup(details);
 }
 
 Mode mode_of(const Device& device, const v4l2_format& format)

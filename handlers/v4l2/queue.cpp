@@ -5,6 +5,7 @@
 #include <linux/dma-buf.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 namespace ssm::v4l2 {
 namespace {
@@ -100,11 +101,10 @@ void Queue::map_buffers(std::uint32_t count)
         exported.type = device_.buffer_type();
         exported.index = index;
         exported.flags = O_RDWR | O_CLOEXEC;
-        file::Descriptor fd(device_.attempt(VIDIOC_EXPBUF, &exported) ? exported.fd : -1);
+        UniqueFd fd(device_.attempt(VIDIOC_EXPBUF, &exported) ? exported.fd : -1);
 
         const std::size_t size =
-            fd ? file::checked(lseek(fd.get(), 0, SEEK_END), "cannot measure a buffer")
-               : ticket.length();
+            fd ? checked(lseek(fd.get(), 0, SEEK_END), "cannot measure a buffer") : ticket.length();
         void* const start = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED,
                                  fd ? fd.get() : device_.fd(), fd ? 0 : ticket.map_offset());
         if (start == MAP_FAILED)

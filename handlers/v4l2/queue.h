@@ -38,7 +38,7 @@ private:
         std::span<std::byte> memory;
         /// A dma-buf; negative if the driver exports none.
         int fd = -1;
-        file::Descriptor exported{};
+        UniqueFd exported{};
         State state = idle;
     };
 

@@ -180,11 +180,12 @@ void Display::dispatch_events()
 // With SDL_WaitEvent(), a data loop would have to talk to the display server to wake this thread.
 void Display::sleep() const noexcept
 {
-    constexpr int key_interval_ms = 30;
+    constexpr std::chrono::milliseconds key_interval{30};
     if (seats_.empty())
-        bell_.wait(-1, 0);
+        bell_.wait(-1, Readiness::readable);
     else
-        bell_.wait(connection_, POLLIN, connection_ < 0 ? key_interval_ms : -1);
+        bell_.wait(connection_, Readiness::readable,
+                   connection_ < 0 ? std::optional<Duration>(key_interval) : std::nullopt);
 }
 
 } // namespace ssm::window

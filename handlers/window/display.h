@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "common/descriptor.h"
+#include <ssm/descriptor.h>
 
 #include <SDL.h>
 
@@ -67,7 +67,7 @@ private:
     void dispatch_events();
     void sleep() const noexcept;
 
-    file::Interrupt bell_;
+    Interrupt bell_;
     std::mutex mutex_;
     std::condition_variable answered_;
     std::vector<Call*> calls_;

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "picture.h"
 
-#include "common/ffmpeg_setup.h"
-
 #include <ssm/error.h>
+#include <ssm/format_details.h>
 
 #include <fmt/format.h>
 
@@ -64,13 +63,12 @@ const Encoding* encoding_of(const Format& format)
 /// SDL has full range only with BT.601, and the range matters more than the matrix.
 SDL_YUV_CONVERSION_MODE colours_of(const Format& format)
 {
-    using ffmpeg::Setup;
-    const Setup setup = ffmpeg::unpack(format.setup);
-    if (format.encoding == "yuvj420p" || setup.color_range == Setup::full_range)
+    const FormatDetails details = unpack_setup(format.setup);
+    if (format.encoding == "yuvj420p" || details.color_range == ColorRange::full)
         return SDL_YUV_CONVERSION_JPEG;
-    if (setup.color_space == Setup::bt601 || setup.color_space == Setup::bt601_pal)
+    if (details.color_matrix == ColorMatrix::bt601 || details.color_matrix == ColorMatrix::bt470bg)
         return SDL_YUV_CONVERSION_BT601;
-    if (setup.color_space == Setup::bt709 || setup.color_space == Setup::bt2020)
+    if (details.color_matrix == ColorMatrix::bt709 || details.color_matrix == ColorMatrix::bt2020)
         return SDL_YUV_CONVERSION_BT709;
     return SDL_YUV_CONVERSION_AUTOMATIC;
 }

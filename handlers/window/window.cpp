@@ -6,6 +6,8 @@
 
 #include <fmt/format.h>
 
+#include <sys/eventfd.h>
+
 namespace ssm::window {
 namespace {
 
@@ -204,7 +206,7 @@ private:
     /// The display's while an upload is ordered.
     std::vector<std::byte> frame_;
     std::exception_ptr failure_;
-    file::Descriptor idle_ = file::make_bell();
+    UniqueFd idle_ = make_eventfd();
 
     Display::Use display_;
     std::unique_ptr<View> view_;

@@ -1,17 +1,15 @@
 // SPDX-License-Identifier: MIT
 // The y4m handler: a target that writes raw video as YUV4MPEG2.
 #include "common/ffmpeg_pipe.h"
-#include "common/ffmpeg_setup.h"
 #include "common/pixel_aspect.h"
 
+#include <ssm/format_details.h>
 #include <ssm/plugin.h>
 
 #include <fmt/format.h>
 
 namespace ssm::y4m {
 namespace {
-
-using ffmpeg::Setup;
 
 /// The header's name for a pixel format; empty if it has none.
 std::string colour_tag(std::string_view pixels)
@@ -47,28 +45,28 @@ std::string nearest_pixels(std::string_view pixels)
     return pixels == "nv16" || pixels.find("422") != pixels.npos ? "yuv422p" : "yuv444p";
 }
 
-char interlacing_tag(std::int32_t order)
+char interlacing_tag(FieldOrder order)
 {
-    if (order == Setup::top_first || order == Setup::top_first_woven)
+    if (order == FieldOrder::top_first || order == FieldOrder::top_first_woven)
         return 't';
-    return order == Setup::bottom_first || order == Setup::bottom_first_woven ? 'b' : 'p';
+    return order == FieldOrder::bottom_first || order == FieldOrder::bottom_first_woven ? 'b' : 'p';
 }
 
 std::string header_for(const Format& format)
 {
-    const Setup setup = ffmpeg::unpack(format.setup);
+    const FormatDetails details = unpack_setup(format.setup);
     const bool has_rate = format.frame_rate.numerator != 0 && format.frame_rate.denominator != 0;
     const Ratio rate = has_rate ? format.frame_rate : Ratio{25, 1};
     const Ratio aspect = video::pixel_aspect(format);
 
     std::string colour = colour_tag(format.encoding);
     if (colour == "420")
-        colour += setup.chroma_location == Setup::chroma_left ? "mpeg2" : "jpeg";
-    const bool full_range = setup.color_range == Setup::full_range ||
+        colour += details.chroma_location == ChromaLocation::left ? "mpeg2" : "jpeg";
+    const bool full_range = details.color_range == ColorRange::full ||
                             format.encoding.starts_with("yuvj") || colour.starts_with("mono");
     return fmt::format("YUV4MPEG2 W{} H{} F{}:{} I{} A{}:{} C{} XCOLORRANGE={}\n", format.width,
                        format.height, rate.numerator, rate.denominator,
-                       interlacing_tag(setup.field_order), aspect.numerator, aspect.denominator,
+                       interlacing_tag(details.field_order), aspect.numerator, aspect.denominator,
                        colour, full_range ? "FULL" : "LIMITED");
 }
 
@@ -79,7 +77,7 @@ public:
     {
         if (path_.empty())
             throw Error(ErrorCode::invalid_argument, "it needs a path, or - for standard output");
-        file::Output::inspect(path_, overwrite_);
+        OutputFile::inspect(path_, overwrite_);
     }
 
     Format accept(const Format& offered) override
@@ -167,7 +165,7 @@ private:
     std::string path_;
     bool overwrite_;
     Format format_;
-    std::optional<file::Output> output_;
+    std::optional<OutputFile> output_;
     bool begun_ = false;
     bool written_ = false; ///< The buffer on offer is already in a pipe's queue.
 };

@@ -10,7 +10,7 @@ function(ssm_add_fuzzer name)
     add_library(ssm-fuzz-${name} OBJECT EXCLUDE_FROM_ALL ${ARG_SOURCES})
   endif()
   target_include_directories(ssm-fuzz-${name} PRIVATE
-    ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/handlers)
+    ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/handlers ${PROJECT_SOURCE_DIR}/tools/ssmctl)
   target_link_libraries(ssm-fuzz-${name} PRIVATE fmt::fmt ${ARG_LIBRARIES})
 endfunction()
 

@@ -1,1 +1,1 @@
-ssm_add_fuzzer(caption SOURCES caption.cpp)
+ssm_add_fuzzer(caption SOURCES caption.cpp LIBRARIES ssm::ssm)

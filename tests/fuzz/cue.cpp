@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 // Whatever sheet is accepted, its sound lies within its files and has no holes.
 #include "handlers/cdda/layout.h"
-#include "handlers/common/text_file.h"
+
+#include <ssm/text.h>
 
 #include <cstdlib>
 
@@ -12,7 +13,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     constexpr std::int64_t length = 600 * rate + 1;
     try {
         const Sheet sheet =
-            parse_sheet(ssm::text::decode({reinterpret_cast<const char*>(data), size}));
+            parse_sheet(ssm::decode_text({reinterpret_cast<const char*>(data), size}));
         const Contents contents = lay_out(sheet, std::vector(sheet.files.size(), length), rate);
         std::int64_t reached = 0;
         for (const Extent& extent : contents.extents) {

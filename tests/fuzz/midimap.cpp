@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include "common/text_file.h"
 #include "midimap/map_file.h"
+
+#include <ssm/text.h>
 
 #include <cstdlib>
 
@@ -10,7 +11,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     try {
         std::bitset<channel_count> routed;
         for (const Route& route :
-             parse_map(ssm::text::decode({reinterpret_cast<const char*>(data), size})))
+             parse_map(ssm::decode_text({reinterpret_cast<const char*>(data), size})))
             routed |= route.from;
         if (!routed.all())
             std::abort();

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 // Any text is refused, or gives a program in which seeking agrees with playing.
 #include "common/playlist_cursor.h"
-#include "common/text_file.h"
 #include "playlist/script.h"
+
+#include <ssm/text.h>
 
 #include <cstdlib>
 
@@ -11,7 +12,7 @@ using namespace ssm::playlist;
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size)
 try {
     Script script =
-        parse(ssm::text::decode({reinterpret_cast<const char*>(data), size}), size % 2 != 0);
+        parse(ssm::decode_text({reinterpret_cast<const char*>(data), size}), size % 2 != 0);
     for (Step& step : script.steps) {
         if (step.operation == Operation::data)
             step.length = std::ssize(script.entries.at(step.value).path) % 8;

@@ -1,2 +1,3 @@
 set(from ${PROJECT_SOURCE_DIR}/tools/ssmctl)
-ssm_add_fuzzer(request SOURCES request.cpp ${from}/request.cpp ${from}/output.cpp LIBRARIES ssm::ssm)
+ssm_add_fuzzer(request SOURCES request.cpp ${from}/control/request.cpp ${from}/base/console.cpp
+  LIBRARIES ssm::ssm)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 // The lines that ssmctl's control socket is sent.
-#include "tools/ssmctl/request.h"
+#include "control/request.h"
 
-#include "tools/ssmctl/plan.h"
+#include "setup/plan.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size)
 {

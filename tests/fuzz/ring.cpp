@@ -29,8 +29,8 @@ public:
         socket_ = UniqueFd(ends[0]);
         ipc::Receiver::Greeting greeting{UniqueFd(ends[1]), ipc::decode(terms_), {}};
         greeting.descriptors.emplace_back(dup(ring_.fd.get()));
-        greeting.descriptors.push_back(make_bell());
-        greeting.descriptors.push_back(make_bell());
+        greeting.descriptors.push_back(make_eventfd());
+        greeting.descriptors.push_back(make_eventfd());
         receiver_.emplace(std::move(greeting), regions_);
     }
 

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: MIT
 // Setup files, from their bytes to a plan.
-#include "tools/ssmctl/setup.h"
+#include "setup/setup.h"
 
-#include <common/text_file.h>
+#include <ssm/text.h>
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size)
 {
     std::optional<std::string> text;
     try {
-        text = ssm::text::decode({reinterpret_cast<const char*>(data), size});
+        text = ssm::decode_text({reinterpret_cast<const char*>(data), size});
         for (const ssmctl::GroupPlan& group : ssmctl::parse_setup(*text, "show.toml").groups) {
             if (group.streams.empty() || group.streams.front().sources.empty())
                 std::abort();

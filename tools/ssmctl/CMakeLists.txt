@@ -7,14 +7,14 @@ if(NOT CLI11_FOUND OR NOT nlohmann_json_FOUND OR NOT libevent_FOUND OR NOT toml_
   return()
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_executable(ssmctl ${sources})
 target_link_libraries(ssmctl PRIVATE
   ssm::ssm fmt::fmt CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libevent PkgConfig::toml)
-target_include_directories(ssmctl PRIVATE ${PROJECT_SOURCE_DIR}/handlers)
+target_include_directories(ssmctl PRIVATE .)
 # Nothing here is on the data path, and the header libraries are slow to optimise.
 target_compile_options(ssmctl PRIVATE -Og)
-set_source_files_properties(command_line.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(command_line/command_line.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_dependencies(ssmctl ssm-handlers)
 
 file(RELATIVE_PATH to_libraries ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})

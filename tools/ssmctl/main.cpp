@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include "commands.h"
-#include "output.h"
-#include "process.h"
+#include "base/console.h"
+#include "base/process.h"
+#include "command_line/commands.h"
 
 namespace ssmctl {
 namespace {
@@ -41,25 +41,27 @@ int main(int argc, char** argv)
         return status;
     } catch (const Interrupted& interrupted) {
         std::fflush(stdout);
-        say(interrupted.what());
+        print_message(interrupted.what());
         end_by_signal(interrupted.signal);
     } catch (const ssm::Error& error) {
-        say(with_cure(error.what()));
+        print_message(with_limit_hint(error.what()));
         return error.code() == ssm::ErrorCode::invalid_argument ? exit_usage : exit_failed;
     } catch (const std::bad_alloc&) {
-        say(with_cure("out of memory"));
+        print_message(with_limit_hint("out of memory"));
     } catch (const std::filesystem::filesystem_error& error) {
-        say(with_cure(fmt::format("{}: {}", error.path1().string(), error.code().message())));
+        print_message(
+            with_limit_hint(fmt::format("{}: {}", error.path1().string(), error.code().message())));
     } catch (const std::system_error& error) {
         // Printing fails in this way, and so does starting a thread.
         if (std::ferror(stdout) != 0)
-            say("standard output: " + error.code().message());
+            print_message("standard output: " + error.code().message());
         else if (error.code() == std::errc::resource_unavailable_try_again)
-            say("cannot start a thread; raise the limit of processes or memory (ulimit -u or -v)");
+            print_message(
+                "cannot start a thread; raise the limit of processes or memory (ulimit -u or -v)");
         else
-            say(with_cure(error.what()));
+            print_message(with_limit_hint(error.what()));
     } catch (const std::exception& error) {
-        say(error.what());
+        print_message(error.what());
     }
     return exit_failed;
 }

@@ -54,8 +54,9 @@ struct NamedFile {
     std::filesystem::path path; ///< `-` is standard input or output.
 };
 
-/// The files that `endpoint` itself names for ssm's own handlers, resolved as the manager would.
-/// Opens no handler. Throws as PathResolver::find().
+/// The files that `endpoint` itself names, resolved as the manager would, going by the FileTypes of
+/// the plugins in $SSM_PLUGIN_PATH and beside the library. Loads none. Throws as
+/// PathResolver::find().
 SSM_API std::vector<NamedFile> files_of(const Endpoint& endpoint, Role role);
 
 /// Makes is_being_read() true of a regular file. From a handler's constructor, that lasts until the

@@ -88,7 +88,7 @@ struct Format {
     std::uint32_t display_height = 0;
     /// Frames per second; for a variable rate, the usual one.
     Ratio frame_rate{};
-    /// What else a decoder or a container has to know. Its layout is its maker's.
+    /// What else a decoder or a container has to know. See <ssm/format_details.h>.
     std::vector<std::byte> setup{};
 
     /// As long as `channels`, or empty: for mono, for left and right, and for channels that have

@@ -7,6 +7,7 @@
 #include <ssm/handler.h>
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
@@ -47,6 +48,32 @@ std::unique_ptr<Concrete> make(const HandlerArgs& args)
     return std::make_unique<Concrete>(args);
 }
 
+/// The bytes that a kind of file has at each of these offsets, within its first `signature_reach`.
+using FileSignature = std::map<std::size_t, std::string>;
+inline constexpr std::size_t signature_reach = 1024;
+
+/// The files that a handler takes. A plugin says this in the text file `NAME.types` beside it, so
+/// that it need not be loaded to be asked; docs/writing-a-handler.md has the format.
+struct FileTypes {
+    /// The manager then finds the file as PathResolver does, and protects it if it is read.
+    bool address_is_path = false;
+    /// The path that an empty address stands for, such as `-`.
+    std::string default_path{};
+    /// The keys whose values are paths too.
+    std::vector<std::string> path_keys{};
+
+    /// A source goes to the handler with the longest signature that matches, or else to one that
+    /// has its extension.
+    std::vector<FileSignature> signatures{};
+    /// In lower case, and without the dot.
+    std::vector<std::string> source_extensions{};
+    std::vector<std::string> target_extensions{};
+    /// Targets that it takes over from `file` when they come through the filter `encode`.
+    std::vector<std::string> packet_extensions{};
+
+    bool operator==(const FileTypes&) const = default;
+};
+
 /// A handler's description. It sets the factories for the roles that it has.
 struct HandlerInfo {
     std::string name; ///< Lower-case letters, digits, `-` and `_`, beginning with a letter.
@@ -71,6 +98,9 @@ struct HandlerInfo {
     /// manager with the same answer share one AudioDevice; an empty answer shares with none.
     /// Without this, they share if their keys and their address, which is not empty, are the same.
     std::function<std::string(const std::string& address, const Options& keys)> card_id{};
+
+    /// For Manager::add_handler(). For a plugin, the manager fills it in from `NAME.types`.
+    FileTypes file_types{};
 
     [[nodiscard]] bool has(Role role) const noexcept
     {

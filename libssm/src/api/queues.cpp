@@ -24,7 +24,7 @@ struct EventQueue::Impl {
     }
 
     std::size_t capacity = 0;
-    UniqueFd bell = make_bell();
+    UniqueFd bell = make_eventfd();
     std::mutex mutex;
     std::deque<Event> events;
 };

@@ -2,6 +2,8 @@
 // Names in Unicode and in the code pages that came before it.
 #pragma once
 
+#include <ssm/text.h>
+
 #include <array>
 #include <optional>
 #include <string>
@@ -15,9 +17,6 @@ inline constexpr std::array code_pages{
     "CP1253", "CP1254",     "CP1255", "CP1256", "CP1257", "CP850", "CP437", "CP866"};
 /// The first so many are what text is read as when nothing says otherwise.
 inline constexpr std::size_t default_code_pages = 2;
-
-/// Empty if `text` is not valid in `from`, or has no place in `to`.
-std::optional<std::string> recode(std::string_view text, const char* from, const char* to);
 
 enum class LetterCase { kept, folded };
 /// In Unicode's composed form. Empty if `text` is not UTF-8.

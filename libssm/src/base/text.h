@@ -1,21 +1,12 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <ssm/text.h>
+
 #include <string>
 #include <string_view>
 
 namespace ssm {
-
-/// ASCII only, whatever the locale.
-inline std::string lower_case(std::string_view text)
-{
-    std::string result(text);
-    for (char& letter : result) {
-        if (letter >= 'A' && letter <= 'Z')
-            letter = static_cast<char>(letter - 'A' + 'a');
-    }
-    return result;
-}
 
 inline std::string_view trim(std::string_view text)
 {

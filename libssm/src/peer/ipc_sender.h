@@ -63,8 +63,8 @@ private:
     Terms terms_;
     Region ring_region_;
     Lender ring_;
-    UniqueFd own_bell_ = make_bell();
-    UniqueFd receivers_bell_ = make_bell();
+    UniqueFd own_bell_ = make_eventfd();
+    UniqueFd receivers_bell_ = make_eventfd();
 
     std::vector<Export> exports_;
     std::uint32_t last_used_ = 0;

@@ -57,7 +57,7 @@ private:
     UniqueFd device_;
     ssm_end_info info_;
     UniqueFd end_;
-    UniqueFd bell_ = make_bell();
+    UniqueFd bell_ = make_eventfd();
     WakeSet wakes_;
 
     ssm_end_status status_{};

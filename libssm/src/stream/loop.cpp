@@ -194,7 +194,7 @@ void Task::Retire::operator()(Task* task) const noexcept
 
 Loop::Loop(const Timebase& time, ManualTimebase* manual)
     : time_(time), manual_(manual), epoll_(checked(epoll_create1(EPOLL_CLOEXEC), "epoll")),
-      bell_(make_bell())
+      bell_(make_eventfd())
 {
     timers_.reserve(64);
     // Edge-triggered, so that it never has to be read.

@@ -90,7 +90,7 @@ public:
         member->block = std::move(block.mapping);
         member->terms = terms;
         if (terms.wake)
-            member->wake = make_bell();
+            member->wake = make_eventfd();
         auto slave = std::make_unique<EmbeddedSlave>(
             SlaveDescriptors{block_.fd.get(), block.fd.get(), 0, member->wake.get()}, member);
         members_.push_back(std::move(member));

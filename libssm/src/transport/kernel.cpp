@@ -45,7 +45,7 @@ public:
 
     std::unique_ptr<SyncSlave> add_slave(const SlaveTerms& terms) override
     {
-        const UniqueFd wake = terms.wake ? make_bell() : UniqueFd();
+        const UniqueFd wake = terms.wake ? make_eventfd() : UniqueFd();
         ssm_add_slave request{};
         request.offset = terms.offset.count();
         request.tolerance = terms.tolerance.count();

@@ -1,17 +1,16 @@
 // SPDX-License-Identifier: MIT
 #include "fixture.h"
 
-#include "common/descriptor.h"
+#include <ssm/descriptor.h>
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include <future>
 
 namespace ssm::test {
 namespace {
-
-using file::Descriptor;
 
 class FilePipe : public FileTest {
 protected:
@@ -20,7 +19,7 @@ protected:
     /// Opening both ways does not wait for the other side.
     void hold(int flags = O_RDWR)
     {
-        end = Descriptor(::open(fifo.c_str(), flags | O_NONBLOCK));
+        end = UniqueFd(::open(fifo.c_str(), flags | O_NONBLOCK));
         ASSERT_TRUE(end);
     }
     void send(const std::string& bytes)
@@ -42,7 +41,7 @@ protected:
     }
 
     Path fifo = scratch / "fifo";
-    Descriptor end;
+    UniqueFd end;
     std::string received;
 };
 
@@ -208,10 +207,10 @@ TEST_F(FilePipe, ADashIsStandardInputAndOutput)
 {
     const Path in = make("in.wav", wav16);
     const Path out = scratch / "out";
-    const Descriptor saved[] = {Descriptor(dup(STDIN_FILENO)), Descriptor(dup(STDOUT_FILENO))};
+    const UniqueFd saved[] = {UniqueFd(dup(STDIN_FILENO)), UniqueFd(dup(STDOUT_FILENO))};
     std::fflush(stdout);
-    dup2(Descriptor(::open(in.c_str(), O_RDONLY)).get(), STDIN_FILENO);
-    dup2(Descriptor(::open(out.c_str(), O_WRONLY | O_CREAT, 0600)).get(), STDOUT_FILENO);
+    dup2(UniqueFd(::open(in.c_str(), O_RDONLY)).get(), STDIN_FILENO);
+    dup2(UniqueFd(::open(out.c_str(), O_WRONLY | O_CREAT, 0600)).get(), STDOUT_FILENO);
     EXPECT_NO_THROW(copy("-", "-"));
     dup2(saved[0].get(), STDIN_FILENO);
     dup2(saved[1].get(), STDOUT_FILENO);

@@ -16,7 +16,7 @@ TEST_F(Rf64, AWavBecomesOneAsItPasses4GiB)
         sf_close(sf_open(path.c_str(), SFM_READ, &info));
         return std::pair(info.format & SF_FORMAT_TYPEMASK, info.frames);
     };
-    file::Output output(path, false);
+    OutputFile output(path, false);
     file::PcmWriter writer(output, file::PcmWriter::Header::wav, given_format, SampleFormat::s16);
     output.keep();
 

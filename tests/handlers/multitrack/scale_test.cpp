@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include "common/ffmpeg_setup.h"
 #include "fixture.h"
+
+#include <ssm/format_details.h>
 
 namespace ssm::test {
 namespace {
@@ -47,10 +48,10 @@ TEST_F(Movies, ColoursSurviveAtAnySize)
 TEST_F(Movies, FullRangeIsConvertedWhereThePlanesCouldBeCopied)
 {
     Clip white = numbered_frames(1);
-    white.format.setup = ffmpeg::pack({.color_range = ffmpeg::Setup::full_range});
+    white.format.setup = pack_setup({.color_range = ColorRange::full});
     std::fill_n(white.pieces[0].data.begin(), 32 * 32, std::byte{255});
     const Clip result = filtered(white, {"scale", {{"format", "nv12"}}});
-    EXPECT_EQ(ffmpeg::unpack(result.format.setup).color_range, ffmpeg::Setup::limited_range);
+    EXPECT_EQ(unpack_setup(result.format.setup).color_range, ColorRange::limited);
     EXPECT_EQ(std::to_integer<int>(result.pieces.at(0).data[0]), 235);
 }
 

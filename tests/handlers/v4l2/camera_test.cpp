@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include "common/ffmpeg_setup.h"
 #include "fake_camera.h"
 #include "support/expect_error.h"
 
+#include <ssm/format_details.h>
 #include <ssm/testing.h>
 
 #include <numeric>
@@ -95,15 +95,12 @@ TEST_F(CameraTest, PassesOnWhatTheDriverSaysOfItsColours)
     FakeCamera camera(bench.manager());
     const auto stated = [&](std::uint32_t colorspace) {
         camera.colorspace = colorspace;
-        const auto setup = ffmpeg::unpack(open(camera).links()[0].agreed.format.setup);
-        return std::pair(setup.color_space, setup.color_range);
+        const auto details = unpack_setup(open(camera).links()[0].agreed.format.setup);
+        return std::pair(details.color_matrix, details.color_range);
     };
-    EXPECT_EQ(stated(V4L2_COLORSPACE_SRGB),
-              std::pair(ffmpeg::Setup::bt601, ffmpeg::Setup::limited_range));
-    EXPECT_EQ(stated(V4L2_COLORSPACE_REC709),
-              std::pair(ffmpeg::Setup::bt709, ffmpeg::Setup::limited_range));
-    EXPECT_EQ(stated(V4L2_COLORSPACE_JPEG),
-              std::pair(ffmpeg::Setup::bt601, ffmpeg::Setup::full_range));
+    EXPECT_EQ(stated(V4L2_COLORSPACE_SRGB), std::pair(ColorMatrix::bt601, ColorRange::limited));
+    EXPECT_EQ(stated(V4L2_COLORSPACE_REC709), std::pair(ColorMatrix::bt709, ColorRange::limited));
+    EXPECT_EQ(stated(V4L2_COLORSPACE_JPEG), std::pair(ColorMatrix::bt601, ColorRange::full));
 }
 
 TEST_F(CameraTest, FramesHaveTheDriversTimesNotThoseOfTheirArrival)

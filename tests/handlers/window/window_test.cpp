@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include "common/ffmpeg_setup.h"
 #include "support/expect_error.h"
 #include "x_server.h"
 
+#include <ssm/format_details.h>
 #include <ssm/testing.h>
 
 #include <thread>
@@ -141,13 +141,13 @@ TEST_F(WindowTest, GoesByTheRangeAndMatrixThatAreStated)
 {
     Clip full = film("yuvj420p");
     full.format.encoding = "yuv420p";
-    full.format.setup = ffmpeg::pack({.color_range = ffmpeg::Setup::full_range});
+    full.format.setup = pack_setup({.color_range = ColorRange::full});
     Stream stream = played(full);
     EXPECT_TRUE(shows(2, 2, orange.rgb));
     stream.close();
 
     Clip tall = film("yuv420p", 64, 600);
-    tall.format.setup = ffmpeg::pack({.color_space = ffmpeg::Setup::bt601});
+    tall.format.setup = pack_setup({.color_matrix = ColorMatrix::bt601});
     stream = played(tall);
     EXPECT_TRUE(shows(2, 2, orange.rgb));
 }

@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "command_line/command_line.h"
+
+namespace ssmctl {
+
+/// stream, play and record.
+ExitStatus run_streams(const Invocation& invocation);
+ExitStatus run_setup(Invocation invocation);
+
+/// status, pause, resume, seek, rate and stop.
+ExitStatus control_instance(const Invocation& invocation);
+ExitStatus watch_instance(const Invocation& invocation);
+
+ExitStatus show_negotiation(const Invocation& invocation);
+ExitStatus list_handlers(const Invocation& invocation);
+ExitStatus list_protocols(const Invocation& invocation);
+ExitStatus list_devices(const Invocation& invocation);
+ExitStatus examine_machine(const Invocation& invocation);
+
+} // namespace ssmctl

@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: MIT
+// How a show is doing, for programs and for people.
+#pragma once
+
+#include "report/json.h"
+#include "run/show.h"
+
+namespace ssmctl {
+
+/// The report, which is also the answer on the control socket. Fields are only ever added.
+Json report_on(const Show& show);
+
+std::string progress_line(const Show& show);
+
+/// Lines on how each slave did, and on all that was lost.
+std::vector<std::string> summary(const Show& show);
+
+/// What to tell the user of an event; empty if there is nothing to say.
+std::string notice_of(const ssm::Event& event);
+
+} // namespace ssmctl

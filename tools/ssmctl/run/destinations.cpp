@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: MIT
+#include "run/destinations.h"
+
+#include "base/console.h"
+
+namespace ssmctl {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr auto standard_output = "/proc/self/fd/1";
+
+/// Standard output may be a file that has a name too.
+fs::path place_of(const fs::path& path)
+{
+    std::error_code error;
+    const bool is_standard = is_standard_output(path);
+    if (is_standard && !fs::is_regular_file(standard_output, error))
+        return "-";
+    const fs::path whole = fs::absolute(is_standard ? standard_output : path, error);
+    const fs::path place = fs::weakly_canonical(whole, error);
+    return error ? whole : place;
+}
+
+template <typename Action>
+void for_each_output(const Plan& plan, Action action)
+{
+    for (const GroupPlan& group : plan.groups) {
+        for (const StreamPlan& stream : group.streams) {
+            const auto visit = [&] {
+                for (const ssm::NamedFile& file : outputs_of(stream))
+                    action(file, &group);
+            };
+            at_place(stream.place, visit, stream.key_places);
+        }
+    }
+}
+
+} // namespace
+
+std::vector<ssm::NamedFile> outputs_of(const StreamPlan& stream)
+{
+    std::vector<ssm::NamedFile> files;
+    for (const ssm::Endpoint& target : stream.targets)
+        std::ranges::move(ssm::files_of(target, ssm::Role::target), std::back_inserter(files));
+    return files;
+}
+
+bool is_standard_output(const fs::path& path)
+{
+    return path == "-" || path == "/dev/stdout";
+}
+
+void check_destinations(const Plan& plan, const Invocation& invocation)
+{
+    std::map<fs::path, std::pair<std::string, const GroupPlan*>> writers;
+    const auto take = [&](const ssm::NamedFile& file, const GroupPlan* group) {
+        const auto [first, is_new] = writers.try_emplace(place_of(file.path), file.handler, group);
+        const auto& [handler, owner] = first->second;
+        // A group's streams can be tracks of one file, and captions can take turns on a terminal.
+        const bool shares =
+            handler == file.handler && ((handler == "multitrack" && owner == group) ||
+                                        (file.handler == "text" && is_standard_output(file.path)));
+        if (!is_new && !shares && file.path != "/dev/null")
+            wrong_usage("two things would be written to {}",
+                        is_standard_output(file.path) ? "standard output" : file.path.string());
+    };
+    for_each_output(plan, take);
+    for (const std::string& output :
+         {std::string(invocation.json ? "-" : ""), invocation.report, invocation.plot}) {
+        if (!output.empty())
+            take({.handler = {}, .key = {}, .path = output}, nullptr);
+    }
+}
+
+void check_against_inputs(const Plan& plan, const Invocation& invocation)
+{
+    for (const auto& [what, path] :
+         {std::pair{"the report", invocation.report}, {"the plot", invocation.plot}}) {
+        if (path != "-" && ssm::is_being_read(path))
+            wrong_usage("{} would overwrite {}, which is being read", what, path);
+    }
+    const auto refuse = [](const std::string& name) {
+        throw ssm::Error(ssm::ErrorCode::busy,
+                         name + ": it is a file being read; write to another name");
+    };
+    // A target has checked only against the sources that were opened before it.
+    for_each_output(plan, [&](const ssm::NamedFile& file, const GroupPlan* /*group*/) {
+        if (file.key.empty() && file.path != "-" && ssm::is_being_read(file.path))
+            refuse(file.path);
+    });
+    if (ssm::is_being_read(standard_output))
+        refuse("standard output");
+}
+
+} // namespace ssmctl
