@@ -226,6 +226,21 @@ private:
     DeviceStamps stamps_;
 };
 
+/// One spelling for the usual ways to name a PCM.
+std::string card_id(const std::string& address, const Options& /*keys*/)
+{
+    if (address.empty())
+        return "default";
+    std::string name = address;
+    if (!name.starts_with("hw:") && !name.starts_with("plughw:"))
+        return name;
+    for (const std::string_view key : {"CARD=", "DEV="}) {
+        if (const std::size_t at = name.find(key); at != std::string::npos)
+            name.erase(at, key.size());
+    }
+    return name.find(',') == std::string::npos ? name + ",0" : name;
+}
+
 HandlerInfo describe()
 {
     return {
@@ -241,6 +256,7 @@ HandlerInfo describe()
         .capture = make<Device>,
         .playback = make<Device>,
         .devices = list_devices,
+        .card_id = card_id,
     };
 }
 

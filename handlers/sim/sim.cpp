@@ -89,13 +89,21 @@ HandlerInfo describe()
                  {"rate", "its only rate (any)"},
                  {"channels", "its only channel count (any)"},
                  {"format", "its only sample format (any)"},
-                 {"frequency", "of the sine that it picks up, in Hz (440)", {Role::source}}},
+                 {"frequency", "of the sine that it picks up, in Hz (440)", {Role::source}},
+                 {"share",
+                  "true: one card with the others of this address that say so (false)",
+                  {Role::target}}},
             .protocols = {{.format = {.type = MediaType::audio}}},
             .capture = make<Microphone>,
             .playback = make<Speaker>,
-            .devices = [] {
-                return std::vector<DeviceInfo>{{"sim:", "Simulated card", true, true}};
-            }};
+            .devices =
+                [] {
+                    return std::vector<DeviceInfo>{{"sim:", "Simulated card", true, true}};
+                },
+            .card_id =
+                [](const std::string& address, const Options& keys) {
+                    return keys.flag("share").value_or(false) ? "shared " + address : "";
+                }};
 }
 
 } // namespace

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "audio/capture_node.h"
 
+#include "audio/card_handle.h"
+
 namespace ssm {
 namespace {
 
@@ -15,9 +17,24 @@ constexpr Duration holding_time = 250ms;
 
 CaptureNode::CaptureNode(const NodeSetup& setup, ProducerSetup producer, const DeviceSetup& device)
     : SourceNode(setup, std::move(producer), Stamping::source),
-      device_(setup.stage, device, Role::source, setup.options.loss_is_fatal),
+      card_(CardHandle::of(setup.stage).card()), device_(card_, device, Role::source),
       setup_(device_.setup()), clock_(device_.clock()), frame_size_(frame_size(device.format))
 {
+    device_.set_loss_is_fatal(setup.options.loss_is_fatal);
+    card_.stage().attach(&task(), this);
+}
+
+CaptureNode::~CaptureNode()
+{
+    // Its successor may be in place already.
+    if (card_.stage().host() == this)
+        card_.stage().attach(nullptr, nullptr);
+}
+
+Reconnection CaptureNode::reconnect()
+{
+    const std::lock_guard lock(card_.opening);
+    return device_.reconnect();
 }
 
 void CaptureNode::reset(Duration position)
@@ -100,6 +117,8 @@ void CaptureNode::step()
         if (device_.runs() &&
             (flushing() ? !std::exchange(last_visit_, true) : now() >= next_visit_))
             visit();
+        else if (device_.runs())
+            device_.service();
     }
     SourceNode::step();
     if (device_.runs() && !flushing())
@@ -196,7 +215,8 @@ void CaptureNode::visit()
     Duration longest = setup_.time(setup_.segment) * (is_played() ? 1 : 2);
     if (sync_.leads())
         longest = std::min(longest, sync_.granularity());
-    next_visit_ = device_.next_visit(status->instant, room, longest);
+    next_visit_ =
+        device_.next_visit(status->instant, room, longest, sync_.leads() || sync_.follows());
     if (device_.is_polling(room) && !flushing())
         return;
 

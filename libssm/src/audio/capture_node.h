@@ -13,6 +13,7 @@ namespace ssm {
 class CaptureNode final : public SourceNode {
 public:
     CaptureNode(const NodeSetup& setup, ProducerSetup producer, const DeviceSetup& device);
+    ~CaptureNode() override;
 
     void reset(Duration position) override;
     void prepare() override { device_.prepare(false); }
@@ -25,7 +26,7 @@ public:
     void add_to(Statistics& statistics) const override;
     [[nodiscard]] Duration uncertainty() const noexcept override { return device_.uncertainty(); }
     [[nodiscard]] bool is_lost() const noexcept override { return device_.is_lost(); }
-    Reconnection reconnect() override { return device_.reconnect(); }
+    Reconnection reconnect() override;
 
 private:
     /// Of each run of the device.
@@ -56,6 +57,7 @@ private:
     std::int64_t realign(std::span<std::byte> output);
     void steer(Duration time, std::int64_t frames);
 
+    Card& card_;
     DeviceLink device_;
     const DeviceSetup& setup_;
     const DeviceClock& clock_;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "audio/device_link.h"
 
-#include "audio/absent_device.h"
 #include "protocol/negotiate.h"
 
 namespace ssm {
@@ -33,14 +32,14 @@ TimePoint spin_until(const Context& context, TimePoint instant) noexcept
 
 } // namespace
 
-DeviceLink::DeviceLink(Stage& stage, DeviceSetup setup, Role role, bool loss_is_fatal)
-    : stage_(stage), setup_(std::move(setup)), plays_(role == Role::target),
-      loss_is_fatal_(loss_is_fatal),
+DeviceLink::DeviceLink(Card& card, DeviceSetup setup, Role role)
+    : card_(card), stage_(card.stage()), setup_(std::move(setup)), plays_(role == Role::target),
+      added_latency_(setup_.added_latency),
       clock_(setup_.format.rate, plays_ ? setup_.latency : -setup_.latency),
-      stand_in_(setup_, role, stage), bad_readings_(stage.counter("bad_readings")),
-      losses_(stage.counter("device_losses")), clipped_(stage.counter("clipped_samples"))
+      stand_in_(setup_, role, stage_), bad_readings_(stage_.counter("bad_readings")),
+      losses_(stage_.counter("device_losses")), clipped_(stage_.counter("clipped_samples"))
 {
-    if (dynamic_cast<const AbsentDevice*>(&stage.handler()) != nullptr)
+    if (card.is_away())
         state_ = State::lost;
 }
 
@@ -54,9 +53,9 @@ bool DeviceLink::attempt(Action action)
     if (in_doubt_)
         return false;
     try {
-        action(stage_.handler<AudioDevice>());
+        action(card_.driver());
         return true;
-    } catch (const Error&) {
+    } catch (...) {
         lose();
         return false;
     }
@@ -71,8 +70,10 @@ void DeviceLink::lose()
     halt();
     in_doubt_ = true;
     ++losses_;
+    last_loss_ = std::current_exception();
+    card_.lose(cause);
     state_ = State::lost;
-    stage_.post({.type = EventType::device_lost, .message = cause.what(), .code = cause.code()});
+    stage_.news().ring();
 }
 
 void DeviceLink::prepare(bool after_fault)
@@ -80,8 +81,12 @@ void DeviceLink::prepare(bool after_fault)
     false_starts_ = after_fault && pointer_ == 0 && !stands_in_ ? false_starts_ + 1 : 0;
     stands_in_ = state_ == State::lost;
     in_doubt_ = false;
-    if (!stands_in_ && returned_capacity_ != 0)
-        setup_.capacity = std::exchange(returned_capacity_, 0);
+    if (!stands_in_ && returned_) {
+        // A playback device's is the same, and control calls read it.
+        if (!plays_)
+            setup_.capacity = returned_->capacity;
+        added_latency_ = std::exchange(returned_, {})->added_latency;
+    }
     const auto prepare = [&](AudioDevice& device) {
         if (false_starts_ >= most_false_starts) {
             false_starts_ = 0;
@@ -115,7 +120,7 @@ void DeviceLink::halt() noexcept
     if (!runs_ || stands_in_ || in_doubt_)
         return;
     try {
-        stage_.handler<AudioDevice>().stop_device();
+        card_.driver().stop_device();
     } catch (...) {
         // If it has gone, the next prepare() says so.
     }
@@ -129,14 +134,20 @@ void DeviceLink::stop() noexcept
 
 void DeviceLink::warm_up() noexcept
 {
-    if (!std::exchange(runs_early_, true))
-        warming_ = true;
+    runs_early_ = true;
+    warming_ = !runs_ || !clock_.is_locked();
+}
+
+void DeviceLink::service()
+{
+    attempt([](AudioDevice& device) { device.service(); });
 }
 
 std::optional<DeviceLink::Status> DeviceLink::status(std::int64_t moved)
 {
     std::optional<Status> result;
     const auto read = [&](AudioDevice& device) {
+        device.service();
         const TimePoint began = spin_until(stage_, clock_.aim().value_or(TimePoint::min()));
         const DeviceStatus status = device.status();
         if (status.interrupted)
@@ -155,8 +166,10 @@ std::optional<DeviceLink::Status> DeviceLink::status(std::int64_t moved)
                                    .moved_at = stamps.moved_at};
         if (stamps.link_time && plausible_time(stamps.link_time->count()))
             report.link_time = stamps.link_time;
-        if (setup_.believes(status.delay))
-            report.position = plays_ ? moved - status.delay : moved + status.delay;
+        if (setup_.believes(status.delay)) {
+            const std::int64_t delay = status.delay + (stands_in_ ? 0 : added_latency_);
+            report.position = plays_ ? moved - delay : moved + delay;
+        }
         check_movement(report, available == setup_.capacity);
 
         const bool credible = is_credible(report);
@@ -222,9 +235,9 @@ void DeviceLink::check_clock(TimePoint now)
         speed * setup_.format.rate, setup_.format.rate, (speed - 1) * 1e6, supported_drift * 1e6));
 }
 
-TimePoint DeviceLink::next_visit(TimePoint now, std::int64_t slack, Duration longest) noexcept
+TimePoint DeviceLink::next_visit(TimePoint now, std::int64_t slack, Duration longest,
+                                 bool precise) noexcept
 {
-    const SyncMember& sync = stage_.sync();
     const Duration shortest =
         std::min(setup_.time(setup_.segment), setup_.time(setup_.capacity) / 8);
     // In whole steps, so that devices with like buffers share their wake-ups.
@@ -233,7 +246,7 @@ TimePoint DeviceLink::next_visit(TimePoint now, std::int64_t slack, Duration lon
         period /= 2;
     if (period > setup_.time(slack) / 4)
         period = shortest;
-    return clock_.next_visit(now, period, sync.leads() || sync.follows());
+    return clock_.next_visit(now, period, precise);
 }
 
 bool DeviceLink::is_polling(std::int64_t slack) const noexcept
@@ -241,12 +254,13 @@ bool DeviceLink::is_polling(std::int64_t slack) const noexcept
     return clock_.is_polling() && setup_.time(slack) >= longest_period;
 }
 
-void DeviceLink::count_clipped(std::size_t samples)
+void DeviceLink::count_clipped(std::size_t samples, bool by_resampling)
 {
-    if (samples != 0 && clipped_.fetch_add(samples) == 0) {
-        stage_.warn("resampling it for sync clips peaks that lie between samples; lower the "
-                    "level, or make this card the master");
-    }
+    if (samples == 0 || clipped_.fetch_add(samples) != 0)
+        return;
+    stage_.warn(by_resampling ? "resampling it for sync clips peaks that lie between samples; "
+                                "lower the level, or make this card the master"
+                              : "the peaks of what it plays are clipped; lower the volume");
 }
 
 std::span<std::byte> DeviceLink::acquire(std::int64_t frames)
@@ -264,14 +278,22 @@ void DeviceLink::commit(std::int64_t frames)
 
 Reconnection DeviceLink::reconnect()
 {
+    // Another of its streams may have found it.
+    if (!is_lost())
+        return Reconnection::back;
+    if (!card_.is_away())
+        return Reconnection::changed;
     try {
-        AudioDevice& device = stage_.reopen_device();
+        AudioDevice& device = card_.reopen();
         const Format& former = setup_.format;
         const Format offered = device.accept(former);
         const bool fits = compatible(offered, former);
-        const std::int64_t capacity = DeviceSetup::open(device, offered).capacity;
-        if (fits && (capacity == setup_.capacity || !plays_)) {
-            returned_capacity_ = capacity;
+        DeviceSetup found = DeviceSetup::open(device, offered);
+        if (fits || plays_)
+            card_.restore();
+        if (fits && (!plays_ || found.capacity == setup_.capacity)) {
+            returned_ = std::move(found);
+            ++returns_;
             state_ = State::present;
             stage_.wake();
             return Reconnection::back;
@@ -289,13 +311,8 @@ Reconnection DeviceLink::reconnect()
     } catch (...) {
         // It is still away, and the event has said why.
     }
-    keep_away();
+    card_.keep_away();
     return Reconnection::away;
-}
-
-void DeviceLink::keep_away()
-{
-    stage_.adopt(std::make_unique<AbsentDevice>(setup_));
 }
 
 } // namespace ssm

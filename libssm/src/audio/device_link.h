@@ -1,15 +1,16 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "audio/card.h"
 #include "audio/device_clock.h"
 #include "audio/stand_in.h"
 #include "stream/node.h"
 
 namespace ssm {
 
-/// A node's way to its AudioDevice, and the one place where faults are dealt with.
+/// The data path's way to a Card, and the one place where faults are dealt with.
 ///
-/// To the node every fault looks like an interruption, after which it prepares and starts again.
+/// To its user every fault looks like an interruption, after which it prepares and starts again.
 /// If the device has failed, stands still or keeps stopping, a StandIn runs in its place until
 /// reconnect() succeeds. Calls throw only if a loss is fatal.
 class DeviceLink {
@@ -17,7 +18,11 @@ public:
     /// A device that has moved and then stands still for this long is lost.
     static constexpr Duration patience = std::chrono::milliseconds(750);
 
-    DeviceLink(Stage& stage, DeviceSetup setup, Role role, bool loss_is_fatal);
+    DeviceLink(Card& card, DeviceSetup setup, Role role);
+
+    void set_loss_is_fatal(bool fatal) noexcept { loss_is_fatal_ = fatal; }
+    /// What the device threw when it was last lost. Each loss has its own.
+    [[nodiscard]] const std::exception_ptr& last_loss() const noexcept { return last_loss_; }
 
     [[nodiscard]] const DeviceSetup& setup() const noexcept { return setup_; }
     [[nodiscard]] const DeviceClock& clock() const noexcept { return clock_; }
@@ -45,9 +50,11 @@ public:
     /// Empty if it was interrupted.
     std::optional<Status> status(std::int64_t moved);
     /// When to do that again, for a device that has `slack` frames to play or to fill meanwhile.
-    /// It is no later than `longest`.
-    [[nodiscard]] TimePoint next_visit(TimePoint now, std::int64_t slack,
-                                       Duration longest) noexcept;
+    /// It is no later than `longest`. Its clock has to be `precise` if it takes part in a group.
+    [[nodiscard]] TimePoint next_visit(TimePoint now, std::int64_t slack, Duration longest,
+                                       bool precise) noexcept;
+    /// For a running device that was woken between two readings.
+    void service();
     /// Whether its clock is waiting for a step, and samples can wait that long too.
     [[nodiscard]] bool is_polling(std::int64_t slack) const noexcept;
     /// After an interruption: whether it was only the change to or from the stand-in.
@@ -56,8 +63,8 @@ public:
 
     std::span<std::byte> acquire(std::int64_t frames);
     void commit(std::int64_t frames);
-    /// Counts samples that the drift corrector took past full scale, and warns of the first.
-    void count_clipped(std::size_t samples);
+    /// Counts samples that were taken past full scale, and warns of the first.
+    void count_clipped(std::size_t samples, bool by_resampling = true);
 
     // On the controller's thread, at any time:
 
@@ -66,10 +73,11 @@ public:
     [[nodiscard]] bool is_warming() const noexcept { return warming_; }
     /// Of its clock: the worst since that settled.
     [[nodiscard]] Duration uncertainty() const noexcept { return uncertainty_.get(); }
-    /// Tries to open a lost device as it was. One that has `changed` is left open, and lost.
+    /// How often it has come back.
+    [[nodiscard]] std::uint64_t returns() const noexcept { return returns_; }
+    /// With the card's `opening`: tries to open a lost device as it was. One that has `changed` is
+    /// left open, and lost.
     Reconnection reconnect();
-    /// Closes such a device again.
-    void keep_away();
 
 private:
     enum class State { present, lost };
@@ -83,16 +91,20 @@ private:
     [[nodiscard]] bool is_credible(const DeviceClock::Report& report) const noexcept;
     void check_clock(TimePoint now);
 
+    Card& card_;
     Stage& stage_;
     DeviceSetup setup_;
     bool plays_;
-    bool loss_is_fatal_;
+    bool loss_is_fatal_ = false;
+    std::exception_ptr last_loss_;
+    std::int64_t added_latency_;
     DeviceClock clock_;
     StandIn stand_in_;
 
-    /// While it is lost, the stage's handler is the controller's.
     std::atomic<State> state_{State::present};
-    std::int64_t returned_capacity_ = 0;
+    std::atomic<std::uint64_t> returns_{0};
+    /// How it was found when it came back.
+    std::optional<DeviceSetup> returned_;
     bool misfit_reported_ = false;
     bool stands_in_ = false;
     bool runs_ = false;

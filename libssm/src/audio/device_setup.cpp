@@ -20,6 +20,11 @@ DeviceSetup DeviceSetup::open(AudioDevice& device, const Format& format)
     device.prepare();
     const std::int64_t delay = device.status().delay;
     setup.latency = setup.believes(delay) ? delay : 0;
+    const std::int64_t declared = setup.frames(std::clamp<Duration>(device.latency(), 0s, 60s));
+    if (!setup.believes(declared))
+        fail(ErrorCode::unsupported, "a latency of {} is unusable", to_string(device.latency()));
+    setup.added_latency = std::max<std::int64_t>(declared - setup.latency, 0);
+    setup.latency += setup.added_latency;
     return setup;
 }
 

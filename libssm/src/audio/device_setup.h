@@ -11,6 +11,8 @@ struct DeviceSetup {
     std::int64_t capacity = 0; ///< Frames that the device buffers.
     std::int64_t segment = 0;  ///< Frames that are moved and steered at a time.
     std::int64_t latency = 0;  ///< Frames between its buffer and the air.
+    /// The part of that which only Handler::latency() tells of, and which is added to each delay.
+    std::int64_t added_latency = 0;
     /// Whether what the drift corrector gives is dithered, if it goes to 16 bits or fewer.
     bool dither = true;
 

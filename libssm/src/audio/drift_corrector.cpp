@@ -235,21 +235,10 @@ std::size_t DriftCorrector::read(const SampleRing& ring, FramePosition from, dou
     if (format != SampleFormat::f32 && format != SampleFormat::f64)
         clipped =
             std::count_if(result.begin(), result.end(), [](float x) { return std::abs(x) > 1; });
-    if (dithers_ && sample_size(format) <= 2)
-        add_dither(result, format == SampleFormat::u8 ? 0x1p-7F : 0x1p-15F);
+    if (dithers_)
+        dither_.add_to(result, format);
     convert_samples(SampleFormat::f32, std::as_bytes(result), format, output);
     return clipped;
-}
-
-void DriftCorrector::add_dither(std::span<float> samples, float step) noexcept
-{
-    for (float& sample : samples) {
-        noise_ = noise_ * 6364136223846793005 + 1442695040888963407;
-        const int triangular =
-            static_cast<int>(noise_ >> 48) - static_cast<int>(noise_ >> 32 & 0xffff);
-        // Digital silence stays silent.
-        sample += sample != 0 ? static_cast<float>(triangular) * step * 0x1p-16F : 0;
-    }
 }
 
 } // namespace ssm

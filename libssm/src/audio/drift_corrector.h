@@ -2,6 +2,7 @@
 #pragma once
 
 #include "audio/frame_position.h"
+#include "audio/rounding.h"
 #include "audio/sample_ring.h"
 #include "audio/samples.h"
 
@@ -38,8 +39,6 @@ public:
     struct Job;
 
 private:
-    void add_dither(std::span<float> samples, float step) noexcept;
-
     std::size_t channels_;
     std::size_t plane_size_;
     void (*kernel_)(const Job&) noexcept;
@@ -47,7 +46,7 @@ private:
     std::vector<float> interleaved_;
     std::vector<float> planes_;
     bool dithers_ = false;
-    std::uint64_t noise_ = 1;
+    Dither dither_;
 };
 
 } // namespace ssm

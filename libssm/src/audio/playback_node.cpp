@@ -8,12 +8,6 @@ using namespace std::chrono_literals;
 
 /// A slave that could not be warmed up plays silence for this long while it learns its clock.
 constexpr Duration learning_time = 100ms;
-/// A device is kept only this full at first, because sound has to wait for the silence in it, and
-/// what has been written can no longer be steered.
-constexpr Duration first_depth = 120ms;
-
-/// Missing data is waited for until the device is down to this.
-constexpr Duration low_water = 40ms;
 
 /// A master whose data keeps coming late for this long stops dropping it, and lets its time slip.
 constexpr Duration slip_after = 1s;
@@ -38,17 +32,23 @@ std::size_t segments_for(const DeviceSetup& device, Duration slack, double pace)
 
 } // namespace
 
-PlaybackNode::PlaybackNode(const NodeSetup& setup, Protocol agreed, const DeviceSetup& device,
+PlaybackNode::PlaybackNode(const NodeSetup& setup, Protocol agreed, PlaybackSetup playback,
                            Duration slack)
-    : EndNode(setup, std::move(agreed)),
-      device_(setup.stage, device, Role::target, setup.options.loss_is_fatal),
-      setup_(device_.setup()), clock_(device_.clock()), slack_(slack),
-      device_samples_(*sample_format(device.format)),
+    : EndNode(setup, std::move(agreed)), Voice(task(), setup.stage, setup.options.loss_is_fatal),
+      playback_(std::move(playback)), device_(*playback_.device), link_(device_.link()),
+      setup_(link_.setup()), clock_(link_.clock()), slack_(slack),
       pulls_(setup.options.scheduling == Scheduling::pull),
-      ring_(*sample_format(this->agreed().format), device.format.channels, device.segment,
-            segments_for(device, slack, 1)),
-      log_(static_cast<std::size_t>(3 * history() / device.segment + 256))
+      ring_(*sample_format(this->agreed().format), setup_.format.channels, setup_.segment,
+            segments_for(setup_, slack, 1)),
+      log_(static_cast<std::size_t>(3 * history() / setup_.segment + 256)),
+      returns_seen_(link_.returns())
 {
+    device_.add(*this);
+}
+
+PlaybackNode::~PlaybackNode()
+{
+    device_.remove(*this);
 }
 
 std::int64_t PlaybackNode::history() const noexcept
@@ -58,8 +58,14 @@ std::int64_t PlaybackNode::history() const noexcept
 
 void PlaybackNode::reset(Duration position)
 {
-    device_.stop();
-    first_frame_ = data_end_ = setup_.frames(position);
+    {
+        const Device::Lock lock(device_);
+        device_.deactivate(*this);
+    }
+    phase_ = Phase::silent;
+    playback_.volume->move_to(position);
+    playback_.volume->stop_at(position);
+    first_frame_ = data_begin_ = data_end_ = setup_.frames(position);
     ring_.reset(first_frame_);
     grid_offset_.reset();
     late_since_.reset();
@@ -68,20 +74,42 @@ void PlaybackNode::reset(Duration position)
     EndNode::reset(position);
 }
 
+void PlaybackNode::prepare()
+{
+    note_master();
+    const Device::Lock lock(device_);
+    loss_seen_ = link_.last_loss();
+    device_.prepare();
+}
+
+void PlaybackNode::note_master() noexcept
+{
+    comes_late_ = sync_.master_runs();
+}
+
 Duration PlaybackNode::lead_time() const
 {
-    if (device_.runs())
-        return std::max(clock_.instant_of(written_ + DriftCorrector::reach) - now(), Duration{});
+    const Device::Lock lock(device_);
+    if (link_.runs()) {
+        // The device waits for a voice that is active, but is fed for the others meanwhile.
+        const Duration least = is_active() ? Duration{} : device_.delay();
+        return std::max(clock_.instant_of(device_.written() + DriftCorrector::reach) - now(),
+                        least);
+    }
     const Duration latency = setup_.time(setup_.latency);
     if (!sync_.follows())
         return latency;
-    return latency + learning_time + std::min(first_depth, setup_.time(setup_.capacity));
+    return latency + learning_time + std::min(Device::first_depth, setup_.time(setup_.capacity));
 }
 
 void PlaybackNode::warm_up()
 {
-    if (mode_ == Mode::filling)
-        device_.warm_up();
+    if (mode_ != Mode::filling)
+        return;
+    note_master();
+    const Device::Lock lock(device_);
+    link_.warm_up();
+    device_.activate(*this);
 }
 
 void PlaybackNode::release(const Reading& plan)
@@ -91,24 +119,41 @@ void PlaybackNode::release(const Reading& plan)
     ring_.grow_to(segments_for(setup_, slack_, plan.rate));
     EndNode::release(plan);
     corrector_.reset();
+    resamples_ = false;
+    phase_ = Phase::silent;
     take_part();
     cursor_ = {first_frame_};
     recovers_ = false;
-    next_visit_ = now();
+
+    const Device::Lock lock(device_);
+    run_ = device_.run();
+    device_.activate(*this);
     // Its slaves are released next, and go by where its frames really lie.
-    if (device_.runs() && sync_.leads() && place(next_visit_))
-        publish(next_visit_, {});
+    if (const TimePoint instant = now(); link_.runs() && sync_.leads() && find_place(instant))
+        publish(instant, {});
 }
 
 // One that takes over as master while it runs keeps its corrector, and with it the group's pace.
 void PlaybackNode::take_part()
 {
-    if (mode_ != Mode::running || corrector_ || (!sync_.follows() && pace_ == 1))
+    if (mode_ != Mode::running)
+        return note_master();
+    if (corrector_ || (!sync_.follows() && pace_ == 1))
         return;
     corrector_.emplace(setup_.format.channels, setup_.segment, DriftCorrector::Path::fastest,
                        pace_);
-    corrector_->set_dither(setup_.dither);
+    corrector_->set_dither(playback_.dither);
     steering_.reset(1);
+    // One that is sounding goes on as it is until it is next steered.
+    resamples_ = phase_ != Phase::sounding;
+}
+
+Reconnection PlaybackNode::reconnect()
+{
+    const Reconnection result = device_.reconnect();
+    if (result == Reconnection::back)
+        returns_seen_ = link_.returns();
+    return result;
 }
 
 void PlaybackNode::skip_to(Duration position)
@@ -123,16 +168,34 @@ void PlaybackNode::skip_to(Duration position)
     report(Progress::none);
 }
 
+void PlaybackNode::before_pause() noexcept
+{
+    const Device::Lock lock(device_);
+    device_.deactivate(*this);
+}
+
 void PlaybackNode::pause(TimePoint now)
 {
-    const Duration heard = time(now);
-    device_.stop();
+    Duration heard = time(now);
+    {
+        const Device::Lock lock(device_);
+        device_.deactivate(*this);
+        // What is mixed with the sound of others cannot be taken back, so it stands after that.
+        if (link_.runs() && phase_ == Phase::sounding && run_ == device_.run() && !done()) {
+            device_.play_out();
+            heard = std::max(
+                heard, std::min(stream_time({std::min(cursor_.frame, data_end_)}), limit_.get()));
+        }
+    }
+    phase_ = Phase::silent;
+    comes_late_ = false;
     EndNode::pause(now);
     if (done())
         return;
     first_frame_ = std::max(ring_.begin(), setup_.frames(heard - stream_time({})));
     ring_.release_before(first_frame_);
     stand_at(stream_time({first_frame_}));
+    playback_.volume->stop_at(position_.get());
 }
 
 void PlaybackNode::add_to(Statistics& statistics) const
@@ -145,27 +208,26 @@ void PlaybackNode::add_to(Statistics& statistics) const
 void PlaybackNode::abandon()
 {
     EndNode::abandon();
-    device_.stop();
+    phase_ = Phase::silent;
+    device_.drop(*this);
 }
 
 void PlaybackNode::step()
+{
+    if (take_news())
+        device_.hurry();
+    device_.wake_for(*this);
+    inlet_->notify();
+}
+
+bool PlaybackNode::take_news()
 {
     if (progress() == Progress::none && is_prerolled())
         report(Progress::ready);
     if (!pulls_)
         take_buffers(ring_.limit());
-
-    if (mode_ == Mode::running || device_.runs_early()) {
-        // A pulse only brings the visit forward: steer() decides on the jump, at the write point.
-        const bool pulsed = answer_pulse().has_value();
-        if (!device_.runs())
-            start_device(false);
-        else if (pulsed || now() >= next_visit_)
-            visit();
-        if (device_.runs())
-            task().wake_at(next_visit_);
-    }
-    inlet_->notify();
+    // A pulse only brings the visit forward: steer() decides on the jump, at the write point.
+    return is_active() && answer_pulse().has_value();
 }
 
 bool PlaybackNode::is_prerolled()
@@ -196,8 +258,10 @@ void PlaybackNode::take_buffers(std::int64_t until)
         }
         if (!std::exchange(front_counted_, true))
             count(buffer);
-        if (!grid_offset_)
-            grid_offset_ = buffer.time - setup_.time(setup_.frames(buffer.time));
+        if (!grid_offset_) {
+            data_begin_ = setup_.frames(buffer.time);
+            grid_offset_ = buffer.time - setup_.time(data_begin_);
+        }
 
         const std::int64_t frame = setup_.frames(buffer.time - *grid_offset_);
         note_lateness(frame, buffer.data);
@@ -230,7 +294,7 @@ void PlaybackNode::note_lateness(std::int64_t frame, std::span<const std::byte> 
         if (!std::exchange(dry_, true))
             report_underrun(stream_time({frame}));
     }
-    if (!sync_.follows() && device_.runs() && phase_ != Phase::silent && dry_) {
+    if (!sync_.follows() && plays() && dry_) {
         if (!late_since_)
             late_since_ = now();
         if (now() - *late_since_ >= slip_after) {
@@ -245,280 +309,6 @@ void PlaybackNode::note_lateness(std::int64_t frame, std::span<const std::byte> 
         }
     }
     skipped_.add(setup_.time(late));
-}
-
-void PlaybackNode::start_device(bool after_fault)
-{
-    device_.prepare(after_fault);
-    written_ = last_heard_ = 0;
-    phase_ = Phase::silent;
-    recovers_ = after_fault;
-    next_visit_ = now();
-    top_up(0, next_visit_);
-    device_.start();
-    if (!after_fault)
-        visit();
-}
-
-void PlaybackNode::visit()
-{
-    const auto status = device_.status(written_);
-    if (!status)
-        return recover();
-
-    std::int64_t queued = setup_.capacity - status->available;
-    if (device_.is_polling(queued))
-        return plan_visit(status->instant, queued);
-
-    last_heard_ = status->position.value_or(last_heard_);
-    if (phase_ != Phase::silent)
-        publish(status->instant, status->position);
-    // One that is slow to get going must not hold up the source that others share.
-    if (mode_ == Mode::running && (sync_.follows() || phase_ == Phase::silent))
-        ring_.release_before(setup_.frames(sync_.timeline().at(status->instant)) - history());
-    if (device_.runs())
-        plan_visit(status->instant, top_up(queued, status->instant));
-}
-
-void PlaybackNode::plan_visit(TimePoint instant, std::int64_t queued)
-{
-    next_visit_ =
-        device_.next_visit(instant, queued, sync_.leads() ? sync_.granularity() : Duration::max());
-    if (marker_ != 0 && phase_ == Phase::sounding) {
-        const TimePoint ends = sync_.timeline().when(end_.get());
-        next_visit_ = std::min(next_visit_, std::max(ends, instant + setup_.time(setup_.segment)));
-    }
-}
-
-void PlaybackNode::recover()
-{
-    if (mode_ != Mode::running)
-        return start_device(true);
-    const Duration heard = time(now());
-    if (marker_ != 0 && cursor_.frame >= data_end_ && heard >= end_.get()) {
-        device_.stop();
-        return finish(marker_, end_.get());
-    }
-    const bool idles = is_live() && (!grid_offset_ || heard >= stream_time({data_end_}));
-    if (!device_.is_changing() && !device_.stands_in() && !idles) {
-        report_underrun(heard);
-        dry_ = true;
-    }
-    // What the device had not played is played again, or counted as skipped, from here.
-    if (!device_.stands_in() && phase_ != Phase::silent)
-        cursor_ = log_.advance_to(last_heard_).stream_at({last_heard_});
-    start_device(true);
-}
-
-bool PlaybackNode::place(TimePoint instant)
-{
-    if (mode_ != Mode::running || (sync_.follows() && !clock_.has_moved()))
-        return false;
-    // To join sound that others are playing, a guess at the clock is not good enough.
-    const FramePosition due = due_position();
-    const bool joins = sync_.follows() ? due.frame > first_frame_ : recovers_ && sync_.leads();
-    if (joins && !clock_.is_locked())
-        return false;
-
-    // A master that is released late starts late, rather than lose its first frames.
-    if (!recovers_)
-        cursor_ = {std::min(due.nearest(), first_frame_)};
-    else if (!corrector_)
-        jump_to({due.nearest()});
-    log_.clear();
-    log_.add({written_, corrector_ ? due : cursor_, ratio()});
-    phase_ = Phase::placed;
-    placed_at_ = instant;
-    return true;
-}
-
-std::int64_t PlaybackNode::depth(TimePoint instant) const noexcept
-{
-    const bool silent = phase_ == Phase::silent;
-    if ((!silent && !sync_.follows()) || device_.had_false_start())
-        return setup_.capacity;
-    Duration depth = std::max(first_depth, 3 * clock_.step());
-    if (!silent)
-        depth += instant - placed_at_;
-    // A live source's first sound must not find its place taken by silence.
-    if (is_live() && !grid_offset_)
-        depth = std::min(depth, std::max(sync_.terms().offset / 2, low_water));
-    return std::min(setup_.capacity, setup_.frames(depth));
-}
-
-void PlaybackNode::write_silence(std::int64_t frames)
-{
-    const std::size_t size = frame_size(setup_.format);
-    while (frames > 0) {
-        const auto memory = device_.acquire(std::min(frames, setup_.segment));
-        const auto count = std::min(frames, static_cast<std::int64_t>(memory.size() / size));
-        if (count == 0)
-            return;
-        fill_silence(device_samples_, memory.first(count * size));
-        device_.commit(count);
-        written_ += count;
-        frames -= count;
-    }
-}
-
-std::int64_t PlaybackNode::top_up(std::int64_t queued, TimePoint instant)
-{
-    const bool silent = phase_ == Phase::silent && !place(instant);
-    const std::int64_t depth = this->depth(instant);
-    // A young device is visited far more often than it needs feeding.
-    if (depth - queued < setup_.segment / 2)
-        return queued;
-    if (silent) {
-        write_silence(depth - queued);
-        return depth;
-    }
-
-    const std::int64_t least = std::min(setup_.capacity / 2, setup_.frames(low_water));
-    const auto in_stream = [&](std::int64_t frames) {
-        return pace_ == 1 ? frames : std::llrint(std::ceil(static_cast<double>(frames) * pace_));
-    };
-    const std::int64_t reach =
-        corrector_ ? DriftCorrector::reach_at(pace_ * (1 + Steering::max_deviation)) +
-                         in_stream(setup_.segment) / 32 + 1
-                   : 0;
-
-    while (queued < depth) {
-        std::int64_t frames = std::min(depth - queued, setup_.segment);
-        if (corrector_ && phase_ == Phase::placed) {
-            // Nothing has been heard of it yet, so the stream can be put exactly in its place.
-            if (sync_.follows())
-                steering_.reset(ideal_steering());
-            jump_to(due_position());
-        }
-        take_buffers(pulls_ ? cursor_.frame + in_stream(frames) + reach : ring_.limit());
-
-        const std::int64_t at_hand = ring_.end() - reach - cursor_.frame;
-        if (marker_ != 0 || at_hand >= in_stream(frames)) {
-            // Late data has caught up once it lifts the device off the low-water mark.
-            if (queued > least) {
-                dry_ = false;
-                late_since_.reset();
-            }
-        } else if (queued >= least) {
-            break;
-        } else {
-            // A live source may have nothing to say; its sound is missed only if it comes late.
-            if (grid_offset_ && !is_live() && !std::exchange(dry_, true))
-                report_underrun(stream_time({ring_.end()}));
-            frames = std::min(frames, least - queued);
-            ring_.pad_to(cursor_.frame + in_stream(frames));
-        }
-        if (phase_ == Phase::sounding && sync_.follows())
-            steer(frames, instant);
-        if (!write(frames))
-            break;
-        queued += frames;
-        if (cursor_.frame + reach > first_frame_ && (grid_offset_ || !is_live()))
-            phase_ = Phase::sounding;
-    }
-    return queued;
-}
-
-FramePosition PlaybackNode::due_position()
-{
-    const Duration due = sync_.timeline().at(clock_.instant_of(written_));
-    return FramePosition::at(due - stream_time({}), setup_.format.rate);
-}
-
-void PlaybackNode::steer(std::int64_t frames, TimePoint instant)
-{
-    const FramePosition due = due_position();
-    const double ideal = ideal_steering();
-    const Duration behind = from_seconds((due - cursor_) / setup_.format.rate / pace_);
-    if (std::chrono::abs(behind) < std::max(sync_.terms().tolerance, setup_.time(1))) {
-        steering_.steer(behind, ideal, setup_.time(frames), clock_.age(instant));
-        return;
-    }
-    resyncs_.add(1);
-    report({EventType::resync, stream_time(due), behind});
-    steering_.reset(ideal);
-    jump_to(due);
-}
-
-void PlaybackNode::jump_to(FramePosition position) noexcept
-{
-    // Frames that have not come yet are counted when they do.
-    const std::int64_t passed =
-        std::min({position.frame, data_end_, ring_.end()}) - std::max(cursor_.frame, first_frame_);
-    if (passed > 0)
-        skipped_.add(setup_.time(passed));
-    // The silence that stood in for late data makes way for it again.
-    if (position.frame < cursor_.frame && ring_.end() > data_end_ && cursor_.frame >= data_end_)
-        ring_.reset(std::max(data_end_, position.frame));
-    ring_.release_before(position.frame - history());
-    if (marker_ == 0)
-        ring_.pad_to(position.frame);
-    cursor_ = position;
-}
-
-bool PlaybackNode::write(std::int64_t frames)
-{
-    const double ratio = this->ratio();
-    log_.add({written_, cursor_, ratio});
-    const std::size_t size = frame_size(setup_.format);
-    while (frames > 0) {
-        const auto memory = device_.acquire(frames);
-        const auto count = std::min(frames, static_cast<std::int64_t>(memory.size() / size));
-        if (count == 0)
-            return false;
-        const auto samples = memory.first(count * size);
-        if (corrector_)
-            device_.count_clipped(
-                corrector_->read(ring_, cursor_, ratio, device_samples_, samples));
-        else
-            ring_.read(cursor_.frame, device_samples_, samples);
-        silence_past_limit(samples);
-        device_.commit(count);
-        cursor_ = cursor_ + static_cast<double>(count) * ratio;
-        written_ += count;
-        frames -= count;
-    }
-    ring_.release_before(cursor_.frame - history());
-    return true;
-}
-
-void PlaybackNode::silence_past_limit(std::span<std::byte> memory) noexcept
-{
-    const Duration limit = limit_.get();
-    if (limit == Duration::max())
-        return;
-    const double left = (FramePosition{setup_.frames(limit - stream_time({}))} - cursor_) / ratio();
-    const double bytes = std::ceil(left) * static_cast<double>(frame_size(setup_.format));
-    if (bytes < static_cast<double>(memory.size()))
-        fill_silence(device_samples_,
-                     memory.subspan(static_cast<std::size_t>(std::max(bytes, 0.0))));
-}
-
-void PlaybackNode::publish(TimePoint instant, std::optional<std::int64_t> surely_heard)
-{
-    const FramePosition device_position = clock_.position_at(instant);
-    const PlayLog::Entry& entry = log_.advance_to(device_position.frame);
-    const FramePosition heard = entry.stream_at(device_position);
-    const Duration heard_time = stream_time(heard);
-
-    const double master_rate = sync_.follows() ? sync_.timeline().rate / pace_ : 1;
-    // With nobody to keep in step with, it is better to be late than to pause a frame short.
-    const bool alone = !sync_.leads() && !sync_.follows();
-    sync_.publish({heard_time - (alone ? clock_.error() : Duration{}), instant,
-                   clock_.speed() * entry.ratio});
-    if (clock_.is_locked() && !device_.stands_in()) {
-        drift_.set(clock_.speed() / master_rate - 1);
-        if (heard.frame >= first_frame_ && heard.frame < data_end_ &&
-            device_position.frame >= entry.device_frame)
-            sync_.measure(heard_time, instant);
-    }
-
-    // The end goes by the device's own word as well as by the estimate, since either may be early.
-    if (marker_ != 0 && surely_heard && cursor_.frame >= data_end_ && end_.get() <= limit_.get() &&
-        std::min(entry.stream_at({*surely_heard}).frame, heard.nearest()) >= data_end_) {
-        device_.stop();
-        finish(marker_, end_.get());
-    }
 }
 
 } // namespace ssm

@@ -134,6 +134,10 @@ void pause_all(const Pipelines& pipelines, const Timebase& time)
     const Pipelines moving = in_state(pipelines, {State::running, State::flushing});
     const Hold hold = hold_timed_nodes(moving);
     const TimePoint instant = time.now();
+    for (Pipeline* pipeline : moving) {
+        for (Node* node : pipeline->timed_nodes())
+            node->before_pause();
+    }
     for (Pipeline* pipeline : moving)
         pipeline->pause(instant);
 }

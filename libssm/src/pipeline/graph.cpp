@@ -66,8 +66,13 @@ Graph::Graph(const Origin& origin, Blueprint blueprint, const Resources& resourc
         slack_ += DeviceLink::patience;
     Stage& source = *origin.stage;
     configure(source, blueprint.shared);
-    for (const auto& path : blueprint.paths)
+    for (const auto& path : blueprint.paths) {
         configure(path);
+        // A card that is shared has its loop already.
+        if (data_loop_ == nullptr && path.playback &&
+            !path.hops.back().link.target.protocol.blocking)
+            data_loop_ = path.playback->device->loop();
+    }
 
     const bool exported = std::any_of(blueprint.paths.begin(), blueprint.paths.end(),
                                       [](const auto& path) { return exports(path.hops[0]); });
@@ -154,9 +159,14 @@ Graph::Path Graph::make_nodes(const Blueprint::Path& plan, Loop& upstream)
 
     const Blueprint::Hop& last = plan.hops.back();
     const Protocol& offer = last.link.target.protocol;
-    const NodeSetup setup{*last.consumer, loop_for(offer, loop), news_, offer, options_};
-    if (plan.device)
-        path.end = std::make_unique<PlaybackNode>(setup, last.link.agreed, *plan.device, slack_);
+    Loop& usual = loop_for(offer, loop);
+    Loop& end_loop = plan.playback ? plan.playback->device->run_on(usual) : usual;
+    if (pulled_ && &end_loop != &usual)
+        fail(ErrorCode::busy, "{}: it runs on another thread than the source that it would pull",
+             last.consumer->label());
+    const NodeSetup setup{*last.consumer, end_loop, news_, offer, options_};
+    if (plan.playback)
+        path.end = std::make_unique<PlaybackNode>(setup, last.link.agreed, *plan.playback, slack_);
     else
         path.end = std::make_unique<TargetNode>(setup, last.link.agreed);
 
@@ -167,6 +177,7 @@ Graph::Path Graph::make_nodes(const Blueprint::Path& plan, Loop& upstream)
         const bool is_last = i + 1 == path.filters.size();
         auto [inlet, lane] =
             producer.connect(*path.nodes()[i + 1], is_last ? plan.queue : LaneTerms{});
+        inlet->edit_with(plan.hops[i + 1].scaler);
         path.lanes.emplace_back(&producer.outlet().pool(), lane);
         if (is_last)
             path.end->take_from(std::move(inlet));
@@ -184,6 +195,7 @@ void Graph::add_path(const Blueprint::Path& plan)
     LaneTerms terms = path.filters.empty() ? plan.queue : LaneTerms{};
     terms.track = plan.track;
     auto [inlet, lane] = source_->connect(*nodes.front(), terms);
+    inlet->edit_with(plan.hops.front().scaler);
     path.lanes.emplace(path.lanes.begin(), &source_->outlet().pool(), lane);
     path.take_from(std::move(inlet));
 }

@@ -59,12 +59,19 @@ LaneTerms reserve_queue(QueueRule rule, Link& link)
     return {.rule = rule, .depth = depth};
 }
 
+/// Keeps other streams from setting up a card while this one negotiates with it.
+std::unique_lock<std::mutex> lock_card(const Stage& end)
+{
+    return end.is_device() ? std::unique_lock(CardHandle::of(end).card().opening)
+                           : std::unique_lock<std::mutex>();
+}
+
 Blueprint::Path plan_last_hop(PathPlanner& planner, const Route& route)
 {
     Stage& target = *route.target;
     if (route.dither)
         planner.set_dither(*route.dither);
-    Protocol wanted = planner.adapt_to(target);
+    Protocol wanted = planner.adapt_to_target(route);
     if (target.is_device())
         wanted.can_lead = wanted.can_follow = wanted.keeps_time = true;
     Offer offer = adjusted(target, wanted);
@@ -77,14 +84,19 @@ Blueprint::Path plan_last_hop(PathPlanner& planner, const Route& route)
     Blueprint::Path& path = planner.path;
     path.queue = reserve_queue(route.queue, path.hops.back().link);
     if (target.is_device()) {
-        auto& device = target.handler<AudioDevice>();
-        path.device =
-            target.call([&] { return DeviceSetup::open(device, device.accept(planner.format())); });
-        path.device->dither = planner.may_dither();
-        path.lead += path.device->time(path.device->capacity + path.device->latency);
-    } else if (offer.protocol.paced || offer.protocol.keeps_time) {
-        path.lead += target.call([&] { return target.handler().latency(); });
+        CardHandle& card = CardHandle::of(target);
+        auto device = target.call([&] { return card.open_device(card.accept(planner.format())); });
+        const DeviceSetup& setup = device->link().setup();
+        path.lead += setup.time(setup.capacity + setup.latency);
+        const bool is_finer = route.volume->gain() != 1 &&
+                              precision_of(planner.format()) > precision_of(setup.format);
+        path.playback = {std::move(device), route.volume, planner.may_dither(), is_finer};
+        route.volume->set_obstacle("");
+        return std::move(path);
     }
+    planner.add_scaler(route);
+    if (offer.protocol.paced || offer.protocol.keeps_time)
+        path.lead += target.call([&] { return target.handler().latency(); });
     return std::move(path);
 }
 
@@ -93,6 +105,7 @@ Blueprint::Path plan_last_hop(PathPlanner& planner, const Route& route)
 Blueprint::Path plan_end(const Offer& upstream, const Route& route, const Opener& opener,
                          std::vector<std::unique_ptr<Stage>>& converters)
 {
+    const auto lock = lock_card(*route.target);
     PathPlanner planner(upstream, opener, converters);
     return plan_last_hop(planner, route);
 }
@@ -114,7 +127,7 @@ Blueprint::Blueprint(const Origin& origin, const std::vector<const Route*>& rout
     describe_source(origin, held, scheduling);
     for (const Route* route : routes) {
         const std::uint32_t track = picked[paths.size()];
-        const bool direct = routes.size() == 1 && route->filters.empty();
+        const bool direct = routes.size() == 1 && route->filters.empty() && !route->needs_volume;
         auto* const exporter = dynamic_cast<Exporter*>(&route->target->handler());
         if (exporter != nullptr && exporter->couple(direct ? &source.handler() : nullptr))
             source_offer.non_streaming = tracks[track].non_streaming = true;
@@ -131,9 +144,9 @@ void Blueprint::describe_source(const Origin& origin, const std::vector<Track>& 
     Stage& source = *origin.stage;
     Protocol offer;
     if (source.is_device()) {
-        auto& device = source.handler<AudioDevice>();
-        capture = source.call(
-            [&] { return DeviceSetup::open(device, device.accept({.type = MediaType::audio})); });
+        const auto lock = lock_card(source);
+        CardHandle& card = CardHandle::of(source);
+        capture = source.call([&] { return card.open(card.accept({.type = MediaType::audio})); });
         capture->dither = origin.dither.value_or(true);
         offer = producing(source, capture->format);
         offer.can_lead = offer.can_follow = offer.keeps_time = true;
@@ -185,6 +198,7 @@ void Blueprint::describe_source(const Origin& origin, const std::vector<Track>& 
 
 Blueprint::Path Blueprint::plan_path(const Offer& source, const Route& route, const Opener& opener)
 {
+    const auto lock = lock_card(*route.target);
     PathPlanner planner(source, opener, converters);
     Stage& target = *route.target;
     const auto& filters = route.filters;
@@ -249,7 +263,7 @@ void Blueprint::share_source()
         sum.protocol.max_buffers = shared.max_buffers;
         sum.protocol.owner = shared.owner;
         sum.protocol.contiguous = shared.contiguous;
-        holds_back = holds_back || !path.device;
+        holds_back = holds_back || !path.playback;
         if (path.hops.size() == 1)
             queued += path.queue.depth + (path.queue.rule != QueueRule::block ? 1 : 0);
     }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "audio/device_setup.h"
+#include "audio/playback_node.h"
 #include "plan/route.h"
 
 namespace ssm {
@@ -11,6 +11,8 @@ struct Blueprint {
     struct Hop {
         Stage* consumer;
         Link link;
+        /// Applies the stream's volume, on one hop to a target that is not a card.
+        std::shared_ptr<Inlet::Editor> scaler{};
     };
     struct Path {
         /// The first leaves the source and the last reaches the target.
@@ -18,7 +20,7 @@ struct Blueprint {
         std::uint32_t track = 0;
         /// Of the last hop.
         LaneTerms queue;
-        std::optional<DeviceSetup> device;
+        std::optional<PlaybackSetup> playback;
         /// How long before it is heard a sample has to leave the source.
         Duration lead{};
     };

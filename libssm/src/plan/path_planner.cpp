@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "plan/path_planner.h"
 
+#include "audio/scaler.h"
 #include "base/text.h"
 #include "protocol/negotiate.h"
 #include "stream/reassembler.h"
@@ -51,8 +52,9 @@ bool swaps_stereo(const Format& from, const Format& to)
 }
 
 /// The audio layer converts samples on their way to the device, so any PCM will do. But it only
-/// rounds them: dither, and the count of clipped samples, take `convert`.
-Format wanted_by(AudioDevice& device, const Format& format, bool needs_dither)
+/// rounds them: dither, and the count of clipped samples, take `convert`, unless it has to scale
+/// them anyway.
+Format wanted_by(CardHandle& device, const Format& format, bool needs_dither, bool is_scaled)
 {
     Format wanted = device.accept(format);
     if (!sample_format(format))
@@ -61,7 +63,7 @@ Format wanted_by(AudioDevice& device, const Format& format, bool needs_dither)
         format, {.rate = wanted.rate, .channels = wanted.channels, .layout = wanted.layout});
     wanted.encoding = same_frames ? format.encoding : "";
     wanted.precision = format.precision;
-    if (same_frames && !needs_dither)
+    if (is_scaled || (same_frames && !needs_dither))
         return wanted;
 
     Format computed = wanted;
@@ -89,7 +91,23 @@ const char* converter_for(const Format& from, const Format& to)
     return from.type == MediaType::video ? "scale" : nullptr;
 }
 
+/// Whether a target cannot be given a copy in place of a buffer of its pool.
+bool needs_pool_memory(const Stage& target, const Protocol& offer)
+{
+    return offer.owner == BufferOwner::target ||
+           (dynamic_cast<const Exporter*>(&target.handler()) != nullptr &&
+            is_named(target, "kernel"));
+}
+
 } // namespace
+
+unsigned precision_of(const Format& format) noexcept
+{
+    const auto samples = sample_format(format);
+    if (!samples)
+        return 0;
+    return format.precision != 0 ? format.precision : bits_of(*samples);
+}
 
 Protocol producing(const Stage& stage, const Format& format)
 {
@@ -115,8 +133,8 @@ Format PathPlanner::wanted_by(Stage& consumer, const Format& offered) const
             return filter->accept(offered);
         if (!consumer.is_device())
             return consumer.handler<Target>().accept(offered);
-        return ssm::wanted_by(consumer.handler<AudioDevice>(), offered,
-                              rounding_.flag("dither").value_or(false));
+        return ssm::wanted_by(CardHandle::of(consumer), offered,
+                              rounding_.flag("dither").value_or(false), scaled_from_.has_value());
     });
 }
 
@@ -143,6 +161,64 @@ Protocol PathPlanner::adapt_to(Stage& consumer)
         wanted = offer();
     }
     return wanted;
+}
+
+Protocol PathPlanner::adapt_to_target(const Route& route)
+{
+    Stage& target = *route.target;
+    if ((!route.needs_volume && route.volume->gain() == 1 && !route.volume->is_muted()) ||
+        format().type != MediaType::audio)
+        return adapt_to(target);
+
+    const bool has_samples = std::any_of(path.hops.begin(), path.hops.end(), [](const auto& hop) {
+        return sample_format(hop.link.agreed.format).has_value();
+    });
+    if (format().compressed && !has_samples)
+        insert(opener_.open_filter(Endpoint("decode")), {});
+    if (route.volume->gain() != 1) {
+        scaled_from_ = path.hops.size();
+        if (!target.is_device())
+            set_dither(may_dither());
+    }
+    Protocol wanted = adapt_to(target);
+    if (target.is_device() || !path.hops.empty() || !sample_format(format()))
+        return wanted;
+    // The source's buffers are not this stream's to change.
+    if (needs_pool_memory(target, adjusted(target, wanted).protocol))
+        insert(opener_.open_filter(Endpoint("convert")), format());
+    return wanted;
+}
+
+void PathPlanner::add_scaler(const Route& route)
+{
+    const auto bits = [&](std::size_t hop) {
+        return precision_of(path.hops[hop].link.agreed.format);
+    };
+    std::size_t hop = path.hops.size() - 1;
+    while (hop > 0 && bits(hop) == 0)
+        --hop;
+    // Before they are narrowed, peaks have not been clipped, nor quiet sound rounded.
+    if (scaled_from_ && hop > *scaled_from_ && is_named(*path.hops[hop - 1].consumer, "convert") &&
+        bits(hop - 1) > bits(hop))
+        --hop;
+
+    const Link& last = path.hops.back().link;
+    const char* obstacle = nullptr;
+    if (last.agreed.format.type != MediaType::audio || last.agreed.non_streaming)
+        obstacle = "it carries no sound";
+    else if (bits(hop) == 0)
+        obstacle = "its sound is passed on compressed; give its target volume= to have it decoded";
+    else if (path.hops.size() == 1 && needs_pool_memory(*route.target, last.target.protocol))
+        obstacle = "its target shares the source's memory; give it volume= to have that copied";
+    route.volume->set_obstacle(obstacle != nullptr ? obstacle : "");
+
+    if (obstacle == nullptr) {
+        path.hops[hop].scaler = std::make_shared<Scaler>(
+            route.volume, path.hops[hop].link.agreed.format, hop > 0, may_dither(), *route.target);
+    } else if (route.needs_volume) {
+        fail(ErrorCode::invalid_argument, "{}: volume= is for sound, which it is not given",
+             route.name);
+    }
 }
 
 void PathPlanner::add_hop(Stage& consumer, Offer offer)

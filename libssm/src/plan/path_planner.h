@@ -10,6 +10,9 @@ Protocol producing(const Stage& stage, const Format& format);
 /// What the handler makes of `protocol`.
 Offer adjusted(Stage& stage, Protocol protocol);
 
+/// The significant bits of PCM; 0 for anything else.
+unsigned precision_of(const Format& format) noexcept;
+
 /// Lays the hops of one path, from the source onward.
 class PathPlanner {
 public:
@@ -20,6 +23,10 @@ public:
 
     /// Inserts what `consumer` needs in front of it, and returns its offer.
     Protocol adapt_to(Stage& consumer);
+    /// The same for a route's target, with what its volume needs.
+    Protocol adapt_to_target(const Route& route);
+    /// Has one of the hops that are laid apply the volume of a target that is not a card.
+    void add_scaler(const Route& route);
     void add_hop(Stage& consumer, Offer offer);
     /// A filter that the user named, and what it needs in front of it.
     void add_chosen(Stage& filter, Stage& next);
@@ -46,6 +53,8 @@ private:
     /// What the last `convert` has to tell one that narrows its samples.
     Options rounding_;
     const Stage* chosen_encoder_ = nullptr;
+    /// If the gain is known not to be 1: the first hop that no filter of the user's follows.
+    std::optional<std::size_t> scaled_from_;
 };
 
 } // namespace ssm

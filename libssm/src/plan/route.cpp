@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "plan/route.h"
 
-#include "audio/absent_device.h"
 #include "base/text.h"
 
 #include <set>
@@ -22,8 +21,8 @@ std::string label_of(const Endpoint& endpoint)
 std::set<std::string> stream_keys(Role role)
 {
     if (role == Role::target)
-        return {"master", "max_delay", "max_drops", "name",  "offset",
-                "pulses", "queue",     "tolerance", "track", "variant"};
+        return {"dither", "master", "max_delay", "max_drops", "name",    "offset",
+                "pulses", "queue",  "tolerance", "track",     "variant", "volume"};
     if (role == Role::source)
         return {"delay", "stamp", "variant"};
     return {"variant"};
@@ -119,6 +118,10 @@ void read_words(Origin& origin, const Options& words)
 void read_words(Route& route, const Options& words)
 {
     route.dither = read_dither(words);
+    if (const auto level = words.text("volume")) {
+        route.volume = std::make_shared<Volume>(parse_volume(*level));
+        route.needs_volume = true;
+    }
     route.master = words.flag("master").value_or(false);
     route.settings.offset = words.time("offset", -max_offset, max_offset);
     route.settings.tolerance = words.time("tolerance", {}, max_offset);
@@ -226,9 +229,7 @@ Opener::Choice Opener::choose(const Endpoint& endpoint, const Location& location
         std::tie(choice.request.options, choice.managers) =
             share_out(choice.info, endpoint.options, role);
         keep_variant(choice.info, choice.managers);
-        if (auto& open = choice.info.*card_factory(role);
-            choice.managers.flag("optional").value_or(false))
-            open = make_optional_device(std::move(open));
+        choice.optional = choice.managers.flag("optional").value_or(false);
         for (const NamedFile& file : files_in_keys(location.handler, endpoint.options, role)) {
             choice.request.options.set(file.key, file.path.string());
             if (role != Role::target)
@@ -243,6 +244,13 @@ Opener::Choice Opener::choose(const Endpoint& endpoint, const Location& location
 
 std::unique_ptr<Stage> Opener::open(Choice choice) const
 {
+    if (const Role role = choice.request.role;
+        role != Role::filter && choice.info.*card_factory(role)) {
+        choice.request.open = [this, card = choice](const HandlerArgs& args) {
+            return resources_.cards->open(card.info, card.request, card.optional,
+                                          static_cast<Stage&>(args.context));
+        };
+    }
     return std::make_unique<Stage>(std::move(choice.info), std::move(choice.request), resources_,
                                    news_);
 }
@@ -338,9 +346,16 @@ std::vector<Route> Opener::open_routes(const Endpoint& target,
             routes[0].target->warn(
                 fmt::format("{} is left out: it takes none of the tracks", filter->label()));
     }
+    const bool has_sound = std::any_of(taken.begin(), taken.end(), [&](std::uint32_t track) {
+        return tracks[track].format.type == MediaType::audio;
+    });
     for (std::size_t i = 0; i < taken.size(); ++i) {
         Route& route = i == 0 ? routes[0] : routes.emplace_back(open_route(target));
         route.track = taken[i];
+        if (has_sound && tracks[taken[i]].format.type != MediaType::audio) {
+            route.volume = std::make_shared<Volume>();
+            route.needs_volume = false;
+        }
         route.name += fmt::format("#{}", taken[i] + 1);
         std::erase_if(route.filters, [&](const auto& filter) {
             return !takes(*filter, tracks[taken[i]].format.type);

@@ -2,6 +2,8 @@
 // From endpoints to open handlers.
 #pragma once
 
+#include "audio/card_handle.h"
+#include "audio/volume.h"
 #include "plugin/recognize.h"
 #include "plugin/registry.h"
 #include "stream/scheduler.h"
@@ -18,6 +20,7 @@ struct Resources : Services {
     Registry& registry;
     Budget& budget;
     Scheduler& scheduler;
+    std::shared_ptr<CardTable> cards = std::make_shared<CardTable>();
 };
 
 /// A slave's settings, of which any may be left to a default.
@@ -54,6 +57,9 @@ struct Route {
     std::optional<Duration> max_delay;
     std::optional<std::uint32_t> max_drops;
     std::optional<bool> dither;
+    std::shared_ptr<Volume> volume = std::make_shared<Volume>();
+    /// Whether its endpoint says `volume=`.
+    bool needs_volume = false;
 };
 
 /// Whether a target or filter can be fed data of that type.
@@ -81,6 +87,7 @@ private:
         HandlerInfo info;
         Stage::Request request;
         Options managers;
+        bool optional = false;
     };
 
     [[nodiscard]] Location resolve(const std::string& location, Role role) const;

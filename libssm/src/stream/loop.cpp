@@ -164,16 +164,26 @@ void Task::resume() noexcept
     ring();
 }
 
-void Task::run() noexcept
+bool Task::try_enter() noexcept
 {
     std::uint32_t open = 0;
-    if (!gate_.compare_exchange_strong(open, running))
+    return gate_.compare_exchange_strong(open, running);
+}
+
+void Task::leave() noexcept
+{
+    if ((gate_.fetch_and(~running) & held) != 0)
+        futex_wake_all(gate_);
+}
+
+void Task::run() noexcept
+{
+    if (!try_enter())
         return;
     stop_awaiting();
     work_();
     commit_timer();
-    if ((gate_.fetch_and(~running) & held) != 0)
-        futex_wake_all(gate_);
+    leave();
 }
 
 void Task::Retire::operator()(Task* task) const noexcept

@@ -47,6 +47,10 @@ public:
     bool hold(TimePoint deadline) noexcept;
     /// Ends the hold and wakes the task.
     void resume() noexcept;
+    /// From another task of the same loop, which then owns all that this one uses, as in a run,
+    /// until it calls leave(). False if this one is held.
+    [[nodiscard]] bool try_enter() noexcept;
+    void leave() noexcept;
     /// Tells a long run that someone is waiting for it to end.
     [[nodiscard]] bool wanted() const noexcept
     {

@@ -60,6 +60,9 @@ public:
     /// How long before the start instant it has to be released.
     [[nodiscard]] virtual Duration lead_time() const { return {}; }
     virtual void release(const Reading& plan);
+    /// Comes to all nodes that pause together before the first pause(), for those that share a
+    /// card.
+    virtual void before_pause() noexcept {}
     virtual void pause(TimePoint now);
     [[nodiscard]] SyncMember& sync() noexcept final { return sync_; }
     /// It has been made a master or a slave, perhaps while it runs.

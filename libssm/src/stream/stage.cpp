@@ -21,7 +21,9 @@ Stage::Stage(HandlerInfo info, Request request, const Services& services, Doorbe
     for (const std::filesystem::path& file : request_.inputs)
         protect_input(file);
     call([&] {
-        if (is_device())
+        if (request_.open)
+            adopt(std::exchange(request_.open, {})(arguments()));
+        else if (is_device())
             adopt(open_device_(arguments()));
         else if (role == Role::source)
             adopt(info.source(arguments()));
@@ -110,6 +112,8 @@ void Stage::drop_cues()
 
 void Stage::add_counters_to(Statistics& statistics) const
 {
+    if (inner_ != nullptr)
+        inner_->add_counters_to(statistics);
     const std::lock_guard lock(mutex_);
     for (const auto& [name, count] : counters_)
         statistics.counters[name] += count.load(std::memory_order_relaxed);

@@ -45,6 +45,8 @@ public:
         std::any object;
         /// The files that the endpoint names for reading.
         std::vector<std::filesystem::path> inputs{};
+        /// Makes the handler, in place of the factory for its role.
+        Factory<Handler> open{};
     };
 
     /// Opens the handler. `news` is rung when there is an event to collect.
@@ -95,6 +97,8 @@ public:
     std::vector<Event> take_events();
     void drop_cues();
     void add_counters_to(Statistics& statistics) const;
+    /// While its handler is made: those of a stage which that keeps alive count as its own.
+    void add_counters_of(const Stage& inner) noexcept { inner_ = &inner; }
 
     [[nodiscard]] TimePoint now() const noexcept override { return services_.time.now(); }
     void wake() noexcept override;
@@ -132,6 +136,7 @@ private:
     mutable std::mutex mutex_;
     std::vector<Event> events_;
     std::map<std::string, Counter, std::less<>> counters_;
+    const Stage* inner_ = nullptr;
 
     std::vector<Mapping> dma_buffers_;
     std::vector<std::shared_ptr<const SharedRegion>> shared_;

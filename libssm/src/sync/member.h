@@ -25,6 +25,15 @@ public:
 
     [[nodiscard]] bool leads() const noexcept { return group_ != nullptr; }
     [[nodiscard]] bool follows() const noexcept { return slave_ != nullptr; }
+    [[nodiscard]] bool follows(const SyncMember& master) const noexcept
+    {
+        return follows() && master.leads() && slave_->group() == master.group_;
+    }
+    [[nodiscard]] bool master_runs() const noexcept
+    {
+        return follows() && read_reading(slave_->master().reading).value_or(Reading{}).running();
+    }
+    [[nodiscard]] Duration lead_offset() const noexcept { return lead_offset_; }
     [[nodiscard]] const SlaveTerms& terms() const noexcept { return terms_; }
     [[nodiscard]] Duration granularity() const noexcept { return granularity_; }
     [[nodiscard]] SyncMaster* group() const noexcept { return group_; }

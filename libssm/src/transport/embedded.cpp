@@ -56,8 +56,9 @@ struct Member {
 
 class EmbeddedSlave final : public SyncSlave {
 public:
-    EmbeddedSlave(const SlaveDescriptors& shared, std::shared_ptr<Member> member)
-        : SyncSlave(shared), member_(std::move(member))
+    EmbeddedSlave(const SlaveDescriptors& shared, const SyncMaster* group,
+                  std::shared_ptr<Member> member)
+        : SyncSlave(shared, group), member_(std::move(member))
     {
     }
     ~EmbeddedSlave() override { member_->left = true; }
@@ -92,7 +93,7 @@ public:
         if (terms.wake)
             member->wake = make_eventfd();
         auto slave = std::make_unique<EmbeddedSlave>(
-            SlaveDescriptors{block_.fd.get(), block.fd.get(), 0, member->wake.get()}, member);
+            SlaveDescriptors{block_.fd.get(), block.fd.get(), 0, member->wake.get()}, this, member);
         members_.push_back(std::move(member));
         return slave;
     }

@@ -50,6 +50,8 @@ bool Inlet::fetch()
                      .marks = marks_of(slot),
                      .index = slot.buffer};
     has_front_ = true;
+    if (editor_ && front_.marker == 0)
+        editor_->edit(front_.buffer, kept_count_ == 0 ? 0 : 1 + ring_.taken() % kept_.size());
     return true;
 }
 

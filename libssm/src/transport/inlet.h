@@ -26,8 +26,20 @@ protected:
 /// A consumer's end of a lane. It checks all that it reads. Used by one thread at a time.
 class Inlet {
 public:
+    /// Changes buffers before the consumer sees them.
+    class Editor {
+    public:
+        /// It may point `buffer` at a copy. No other that is still in use has the same `slot`.
+        virtual void edit(Buffer& buffer, std::size_t slot) = 0;
+
+    protected:
+        ~Editor() = default;
+    };
+
     Inlet(const Pool& pool, std::span<std::byte> ring, std::uint32_t slots, Doorbell& producer,
           Pullable* upstream = nullptr);
+
+    void edit_with(std::shared_ptr<Editor> editor) noexcept { editor_ = std::move(editor); }
 
     /// The oldest arrival that is not yet popped, or null. The caller may trim its buffer.
     /// Throws io for a corrupt ring.
@@ -75,6 +87,7 @@ private:
     RingConsumer ring_;
     Doorbell& producer_;
     Pullable* upstream_;
+    std::shared_ptr<Editor> editor_;
     Arrival front_;
     bool has_front_ = false;
     std::vector<std::uint8_t> kept_;

@@ -55,7 +55,7 @@ public:
             fail(ErrorCode::invalid_argument, "a group has at most {} slaves", SSM_MAX_SLAVES);
         checked(slave.get(), "a slave's control block");
         return std::make_unique<SyncSlave>(
-            SlaveDescriptors{slave.get(), slave.get(), SSM_MMAP_SLAVE, wake.get()});
+            SlaveDescriptors{slave.get(), slave.get(), SSM_MMAP_SLAVE, wake.get()}, this);
     }
 
 private:

@@ -33,8 +33,8 @@ Region map_peer_memory(int fd, std::size_t size, int protection, off_t offset)
     return {duplicate(fd), Mapping(fd, size, protection, offset)};
 }
 
-SyncSlave::SyncSlave(const SlaveDescriptors& shared)
-    : master_(map_peer_memory(shared.master, sizeof(ssm_sync_master), PROT_READ)),
+SyncSlave::SyncSlave(const SlaveDescriptors& shared, const SyncMaster* group)
+    : group_(group), master_(map_peer_memory(shared.master, sizeof(ssm_sync_master), PROT_READ)),
       block_(map_peer_memory(shared.block, sizeof(ssm_sync_slave), PROT_READ | PROT_WRITE,
                              shared.block_offset)),
       block_offset_(shared.block_offset),

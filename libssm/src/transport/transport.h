@@ -35,11 +35,13 @@ struct SlaveDescriptors {
     int wake = -1;
 };
 
+class SyncMaster;
+
 /// A slave's place in a sync group. It leaves when this is destroyed in the master's process.
 class SyncSlave {
 public:
     /// Maps `shared`, and keeps duplicates of its descriptors. Throws io if they are of no use.
-    explicit SyncSlave(const SlaveDescriptors& shared);
+    explicit SyncSlave(const SlaveDescriptors& shared, const SyncMaster* group = nullptr);
     virtual ~SyncSlave() = default;
 
     [[nodiscard]] const ssm_sync_master& master() const noexcept
@@ -47,6 +49,8 @@ public:
         return master_.mapping.as<ssm_sync_master>();
     }
     [[nodiscard]] ssm_sync_slave& block() noexcept { return block_.mapping.as<ssm_sync_slave>(); }
+    /// Null if that is in another process.
+    [[nodiscard]] const SyncMaster* group() const noexcept { return group_; }
     [[nodiscard]] int wake_fd() const noexcept { return wake_.get(); }
     [[nodiscard]] SlaveDescriptors descriptors() const noexcept
     {
@@ -54,6 +58,7 @@ public:
     }
 
 private:
+    const SyncMaster* group_;
     Region master_;
     Region block_;
     off_t block_offset_;
