@@ -5,6 +5,7 @@
 #include <ssm/plugin.h>
 
 #include <charconv>
+#include <mutex>
 
 namespace ssm::ffmpeg {
 namespace {
@@ -45,13 +46,63 @@ std::int64_t nearest_mp3_bit_rate(std::int64_t asked, std::uint32_t sample_rate)
            });
 }
 
+/// The keys that no track has used yet. One `--via encode` becomes a filter for each track, so the
+/// filters that have the same keys share this.
+class UnusedKeys {
+public:
+    static std::shared_ptr<UnusedKeys> share(const Options& options)
+    {
+        static std::mutex mutex;
+        static std::map<std::string, std::weak_ptr<UnusedKeys>> all;
+
+        std::string words;
+        for (const auto& [key, value] : options.entries())
+            words += fmt::format("{}={} ", key, value);
+        const std::lock_guard lock(mutex);
+        std::erase_if(all, [](const auto& entry) { return entry.second.expired(); });
+        auto shared = all[words].lock();
+        if (!shared)
+            all[words] = shared = std::make_shared<UnusedKeys>(options);
+        return shared;
+    }
+
+    explicit UnusedKeys(const Options& options)
+    {
+        for (const auto& [type, name] : asked_codecs(options))
+            keys_.emplace(type, "codec=" + name);
+        for (const auto& [type, key] : {std::pair{MediaType::audio, "audio_bitrate"},
+                                        {MediaType::video, "video_bitrate"},
+                                        {MediaType::video, "keyframes"}}) {
+            if (options.text(key))
+                keys_.emplace(type, fmt::format("{}=", key));
+        }
+    }
+
+    void use(MediaType type)
+    {
+        const std::lock_guard lock(mutex_);
+        keys_.erase(type);
+    }
+
+    std::multimap<MediaType, std::string> take()
+    {
+        const std::lock_guard lock(mutex_);
+        return std::exchange(keys_, {});
+    }
+
+private:
+    std::mutex mutex_;
+    std::multimap<MediaType, std::string> keys_;
+};
+
 class Encode final : public Filter {
 public:
     explicit Encode(const HandlerArgs& args)
         : context_(args.context), codecs_(asked_codecs(args.options)),
           video_bit_rate_(bit_rate_option(args.options, "video_bitrate")),
           audio_bit_rate_(bit_rate_option(args.options, "audio_bitrate")),
-          key_frame_interval_(args.options.time("keyframes", 0s, 1h).value_or(2s))
+          key_frame_interval_(args.options.time("keyframes", 0s, 1h).value_or(2s)),
+          unused_(UnusedKeys::share(args.options))
     {
         silence_log();
         if (!args.address.empty())
@@ -87,6 +138,7 @@ public:
             throw Error(ErrorCode::unsupported, fmt::format("there is no encoder of {} as {}",
                                                             to_string(input.type), name));
         open();
+        unused_->use(input.type);
         return encoder_->format();
     }
 
@@ -104,6 +156,9 @@ public:
     {
         if (!loss_.empty())
             context_.warn(std::exchange(loss_, {}));
+        for (const auto& [type, key] : unused_->take())
+            context_.warn(
+                fmt::format("{} has no effect: it gets no {} track", key, to_string(type)));
         if (recipe_.bit_rate != 0 && encoder_ && !std::exchange(checked_bit_rate_, true))
             check_bit_rate(encoder_->format());
     }
@@ -183,6 +238,7 @@ private:
     std::int64_t video_bit_rate_;
     std::int64_t audio_bit_rate_;
     Duration key_frame_interval_;
+    std::shared_ptr<UnusedKeys> unused_;
 
     Recipe recipe_;
     std::string loss_;
