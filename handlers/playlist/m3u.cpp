@@ -7,17 +7,23 @@
 namespace ssm::playlist {
 namespace {
 
+std::string_view unquoted(std::string_view text)
+{
+    const bool quoted = text.size() > 2 && text.front() == '"' && text.back() == '"';
+    return quoted ? text.substr(1, text.size() - 2) : text;
+}
+
 /// A `file:` URL is left to the PathResolver.
 std::string path_of(std::string_view location)
 {
+    location = unquoted(location);
     const std::string lower = lower_case(location);
     const auto scheme = lower.find("://");
     if (scheme != lower.npos && scheme > 1 && scheme < lower.find('/') &&
         !lower.starts_with("file:"))
         throw Error(ErrorCode::unsupported,
                     fmt::format("{}: only local files are played", location));
-    const bool quoted = location.size() > 2 && location.front() == '"' && location.back() == '"';
-    return std::string(quoted ? location.substr(1, location.size() - 2) : location);
+    return std::string(location);
 }
 
 /// What follows the first comma outside the quotes of attributes.
@@ -73,7 +79,8 @@ void PlsReader::read_line(std::string_view text, std::size_t line)
 
     Song& song = songs_[number];
     if (word == "title") {
-        song.title = value;
+        // Quotes that do not enclose all of it are part of the title.
+        song.title = value.find('"', 1) == value.size() - 1 ? unquoted(value) : value;
         return;
     }
     if (song.line != 0 || value.empty()) {

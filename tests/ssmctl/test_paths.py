@@ -72,7 +72,7 @@ def test_a_missing_entry_is_not_taken_for_one_of_its_name_elsewhere(ssmctl, wav)
 def test_pls_plays_in_the_order_of_its_numbers(ssmctl, wav, encoding):
     a, b = wav.write("a.wav", frames=10), wav.write("b=.wav", frames=20)
     Path("l.PLS").write_text("[Playlist]\r\n; two\r\nNumberOfEntries=2\r\nFile10 = a.wav\r\n"
-                             "Title2=Bé\r\nfile2=b=.wav\r\nLength2=-1\r\nVersion=2", encoding)
+                             "Title2=\"Bé\"\r\nfile2=b=.wav\r\nLength2=-1\r\nVersion=2", encoding)
     done = ssmctl.ok("stream", "l.PLS", "--to", "out.wav")
     assert wav.read("out.wav") == b + a
     lines = [json.loads(line) for line in done.stdout.splitlines()]
