@@ -21,29 +21,45 @@ std::string tag_of(const AVStream& stream, const char* key)
 
 } // namespace
 
-Demuxer::Demuxer(Medium& medium)
-    : medium_(medium),
-      io_(make_io(this, read_bytes, nullptr, medium.size() ? seek_bytes : nullptr)),
-      context_(allocated(avformat_alloc_context()))
+Demuxer::Demuxer(Medium& medium) : medium_(medium), ending_(medium.container())
 {
-    confine(*context_, *io_);
-    const LogListener log(context_.get());
-    AVFormatContext* context = context_.release();
-    int result = avformat_open_input(&context, "", &medium.container(), nullptr);
-    context_.reset(context);
-    header_end_ = avio_tell(io_.get());
-    if (result >= 0)
-        result = avformat_find_stream_info(context, nullptr);
-    failure_.rethrow();
+    std::string cause;
+    int result = open(medium.size().has_value(), cause);
+    // A pipe keeps all that is read as its header, so these can go back in it after all.
+    if (!medium.size() &&
+        (result < 0 ? av_match_name(medium.container().name, "wv,caf") != 0 : is_index_too_late()))
+        result = open(true, cause);
+    if (result >= 0) {
+        const LogListener log(context_.get());
+        io_->seekable = medium.size() ? AVIO_SEEKABLE_NORMAL : 0;
+        result = avformat_find_stream_info(context_.get(), nullptr);
+        failure_.rethrow();
+        cause = result < 0 ? log.cause(result) : "";
+        untold_damage_ = (untold_damage_ || log.heard_any()) && !is_past_sound();
+    }
     if (result < 0)
-        throw Error(
-            ErrorCode::unsupported,
-            fmt::format("it cannot be read as {}: {}", medium.container().name, log.cause(result)));
-    untold_damage_ = log.heard_any() && !is_past_sound();
+        throw Error(ErrorCode::unsupported,
+                    fmt::format("it cannot be read as {}: {}", medium.container().name, cause));
     if (track_streams().size() == 1) {
         check_limits();
         sharpen_edit();
     }
+}
+
+int Demuxer::open(bool seeks, std::string& cause)
+{
+    offset_ = 0;
+    context_.reset(allocated(avformat_alloc_context()));
+    io_ = make_io(this, read_bytes, nullptr, seeks ? seek_bytes : nullptr);
+    confine(*context_, *io_);
+    const LogListener log(context_.get());
+    AVFormatContext* context = context_.release();
+    const int result = avformat_open_input(&context, "", &medium_.container(), nullptr);
+    context_.reset(context);
+    failure_.rethrow();
+    cause = result < 0 ? log.cause(result) : "";
+    untold_damage_ = log.heard_any();
+    return result;
 }
 
 // Among other tracks, such a one is only left out.
@@ -96,11 +112,8 @@ int Demuxer::read_bytes(void* self, std::uint8_t* bytes, int size) noexcept
             return AVERROR_EXIT;
         const auto count = static_cast<int>(
             demuxer.medium_.read(demuxer.offset_, std::as_writable_bytes(std::span(bytes, size))));
-        if (!demuxer.tag_offset_ && demuxer.is_wavpack()) {
-            const std::string_view text(reinterpret_cast<const char*>(bytes), count);
-            if (const std::size_t at = text.find("APETAGEX"); at != text.npos)
-                demuxer.tag_offset_ = demuxer.offset_ + static_cast<std::int64_t>(at);
-        }
+        demuxer.ending_.see(demuxer.offset_, {reinterpret_cast<const char*>(bytes),
+                                              static_cast<std::size_t>(count)});
         demuxer.offset_ += count;
         return count != 0 ? count : AVERROR_EOF;
     });
@@ -109,6 +122,8 @@ int Demuxer::read_bytes(void* self, std::uint8_t* bytes, int size) noexcept
 std::int64_t Demuxer::seek_bytes(void* self, std::int64_t offset, int whence) noexcept
 {
     auto& demuxer = *static_cast<Demuxer*>(self);
+    if (!demuxer.medium_.size() && (whence == AVSEEK_SIZE || whence == SEEK_END))
+        return AVERROR(ESPIPE);
     const std::int64_t size = demuxer.medium_.size().value_or(0);
     if (whence == AVSEEK_SIZE)
         return size;
@@ -123,30 +138,39 @@ bool Demuxer::read(AVPacket& packet)
     failure_.rethrow();
     if (medium_.interrupted())
         return false;
-    if (result < 0 && !has_given_ && is_index_too_late())
-        throw Error(ErrorCode::unsupported,
-                    "its index comes after its media, so a pipe cannot bring it; name the file, or "
-                    "make it with `-movflags faststart`");
-    has_given_ = has_given_ || result >= 0;
+    if (result >= 0)
+        last_packet_ = std::max(last_packet_, packet.pos);
     if (result < 0 && is_wavpack()) {
         const bool is_tag = is_past_sound();
         const bool goes_on = find_wavpack_block();
-        untold_damage_ = untold_damage_ || (!is_tag && log.heard_any());
+        const bool is_cut = result == AVERROR(EIO);
+        untold_damage_ = untold_damage_ || is_cut || (!is_tag && log.heard_any());
         return goes_on;
     }
     const bool ended = result == AVERROR_EOF || (result < 0 && avio_feof(io_.get()) != 0);
     untold_damage_ = untold_damage_ || log.heard_any() || (result < 0 && !ended);
+    if (ended)
+        check_end();
     failures_in_a_row_ = result < 0 ? failures_in_a_row_ + 1 : 0;
     return !ended && failures_in_a_row_ <= most_failures_in_a_row;
+}
+
+void Demuxer::check_end()
+{
+    untold_damage_ = untold_damage_ || ending_.is_in_page();
+    if (const auto joined = ending_.joined(); joined && last_packet_ > 0 && *joined > last_packet_)
+        medium_.warn_once(fmt::format("the file that is joined on at byte {} is not played; name "
+                                      "each in a playlist",
+                                      *joined));
 }
 
 bool Demuxer::is_index_too_late() const noexcept
 {
     const auto is_passed = [&](AVStream* stream) {
         const AVIndexEntry* const first = avformat_index_get_entry(stream, 0);
-        return first != nullptr && first->pos < header_end_;
+        return first != nullptr && first->pos < avio_tell(io_.get());
     };
-    return !medium_.size() && is_mp4(medium_.container()) &&
+    return is_mp4(medium_.container()) &&
            std::any_of(streams().begin(), streams().end(), is_passed);
 }
 
@@ -162,7 +186,7 @@ bool Demuxer::find_wavpack_block()
     while (word != MKBETAG('w', 'v', 'p', 'k') && avio_feof(io_.get()) == 0)
         word = word << 8 | avio_r8(io_.get());
     failure_.rethrow();
-    tag_offset_.reset();
+    ending_.forget_tag();
     if (word != MKBETAG('w', 'v', 'p', 'k'))
         return false;
     avio_seek(io_.get(), -4, SEEK_CUR);
@@ -171,7 +195,8 @@ bool Demuxer::find_wavpack_block()
 
 bool Demuxer::is_past_sound() const noexcept
 {
-    return tag_offset_ && avio_tell(io_.get()) > *tag_offset_;
+    const auto tag = ending_.tag();
+    return tag && avio_tell(io_.get()) > *tag;
 }
 
 bool Demuxer::seek(int stream, Duration time)
@@ -205,7 +230,7 @@ Track Demuxer::describe(int index) const
 
     Track track{to_format(codec, {.language = language}), tag_of(stream, "title")};
     Format& format = track.format;
-    read_side_data(stream, format);
+    read_side_data(*context_, stream, format);
     format.tags = read_tags(*context_, stream);
     if (track.name.empty() && language != "und")
         track.name = language;

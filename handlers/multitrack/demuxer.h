@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "ending.h"
 #include "medium.h"
 
 namespace ssm::ffmpeg {
@@ -33,6 +34,8 @@ public:
     [[nodiscard]] Duration origin() const;
 
 private:
+    int open(bool seeks, std::string& cause);
+    void check_end();
     void sharpen_edit();
     void check_limits() const;
     [[nodiscard]] bool is_index_too_late() const noexcept;
@@ -44,13 +47,11 @@ private:
 
     Medium& medium_;
     std::int64_t offset_ = 0;
-    /// Where an APE tag begins. libavformat looks for one only at the end of a file.
-    std::optional<std::int64_t> tag_offset_;
+    Ending ending_;
     CallbackFailure failure_;
     IoPtr io_;
     Owned<AVFormatContext, avformat_close_input> context_;
-    std::int64_t header_end_ = 0;
-    bool has_given_ = false;
+    std::int64_t last_packet_ = 0; ///< The greatest offset of one.
     bool untold_damage_ = false;
     int failures_in_a_row_ = 0;
 };

@@ -30,7 +30,7 @@ std::string in_charset(const std::string& bytes, const std::string& charset)
 
 } // namespace
 
-Medium::Medium(const HandlerArgs& args) : input_(file::open_input(args))
+Medium::Medium(const HandlerArgs& args) : context_(args.context), input_(file::open_input(args))
 {
     silence_log();
     if (input_->text(0, 1).empty())
@@ -87,6 +87,12 @@ void Medium::load_text(const HandlerArgs& args)
     text_ = decode_text(charset ? in_charset(bytes, *charset) : bytes);
     if (!charset && bytes.find('\0') == bytes.npos && !recode(bytes, "UTF-8"))
         args.context.warn("it is not Unicode, and is read as Windows-1252; charset= names another");
+}
+
+void Medium::warn_once(const std::string& message)
+{
+    if (!std::exchange(warned_, true))
+        context_.warn(message);
 }
 
 std::optional<std::int64_t> Medium::size() const noexcept

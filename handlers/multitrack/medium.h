@@ -26,6 +26,9 @@ public:
     std::size_t read(std::int64_t offset, std::span<std::byte> out);
     void end_header() noexcept { input_->end_header(); }
 
+    /// A file may be read several times.
+    void warn_once(const std::string& message);
+
     /// Any thread: has the demuxers of a file give up, until it is taken back.
     void interrupt(bool raised) noexcept { interrupted_ = raised && size(); }
     [[nodiscard]] bool interrupted() const noexcept { return interrupted_; }
@@ -40,10 +43,12 @@ private:
     const AVInputFormat* probe(const std::string& path);
     void load_text(const HandlerArgs& args);
 
+    Context& context_;
     std::shared_ptr<file::Input> input_;
     const AVInputFormat* container_ = nullptr;
     std::optional<std::string> text_;
     std::atomic<bool> interrupted_ = false;
+    bool warned_ = false;
 };
 
 } // namespace ssm::ffmpeg

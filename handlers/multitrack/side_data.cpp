@@ -20,6 +20,12 @@ constexpr AVPacketSideDataType kept_types[] = {
     AV_PKT_DATA_CONTENT_LIGHT_LEVEL, AV_PKT_DATA_DOVI_CONF,
     AV_PKT_DATA_ICC_PROFILE};
 
+/// What tells a track from the others of its type, beside its title.
+constexpr int kept_marks = AV_DISPOSITION_DEFAULT | AV_DISPOSITION_DUB | AV_DISPOSITION_ORIGINAL |
+                           AV_DISPOSITION_COMMENT | AV_DISPOSITION_FORCED |
+                           AV_DISPOSITION_HEARING_IMPAIRED | AV_DISPOSITION_VISUAL_IMPAIRED |
+                           AV_DISPOSITION_CAPTIONS | AV_DISPOSITION_DESCRIPTIONS;
+
 #if LIBAVFORMAT_VERSION_INT >= AV_VERSION_INT(60, 15, 100)
 std::span<const AVPacketSideData> side_data_of(const AVStream& stream) noexcept
 {
@@ -77,6 +83,40 @@ std::pair<int, bool> nearest_orientation(const Matrix& matrix) noexcept
     return best;
 }
 
+/// As side data of the type for strings: keys and values, each ended by a null.
+std::string title_and_marks(const AVFormatContext& file, const AVStream& stream)
+{
+    constexpr std::size_t longest_title = 1024;
+    std::string strings;
+    const AVDictionaryEntry* const title = av_dict_get(stream.metadata, "title", nullptr, 0);
+    if (title != nullptr && file.nb_streams > 1 && std::strlen(title->value) <= longest_title)
+        strings += fmt::format("title{1}{0}{1}", title->value, '\0');
+
+    const AVMediaType type = stream.codecpar->codec_type;
+    const auto is_alike = [&](const AVStream* other) {
+        return other->codecpar->codec_type == type;
+    };
+    // Sound or a picture that has no rival is played anyway.
+    const bool is_chosen =
+        type == AVMEDIA_TYPE_SUBTITLE ||
+        std::count_if(file.streams, file.streams + file.nb_streams, is_alike) > 1;
+    const int marks = stream.disposition & kept_marks;
+    if (marks != 0 && (is_chosen || marks != AV_DISPOSITION_DEFAULT))
+        strings += fmt::format("disposition{1}{0}{1}", marks, '\0');
+    return strings;
+}
+
+void set_title_and_marks(std::span<const std::byte> strings, AVStream& stream)
+{
+    Settings found;
+    av_packet_unpack_dictionary(reinterpret_cast<const std::uint8_t*>(strings.data()),
+                                strings.size(), found.get());
+    if (const AVDictionaryEntry* const title = av_dict_get(*found.get(), "title", nullptr, 0))
+        av_dict_set(&stream.metadata, "title", title->value, 0);
+    if (const AVDictionaryEntry* const marks = av_dict_get(*found.get(), "disposition", nullptr, 0))
+        stream.disposition = static_cast<int>(std::strtol(marks->value, nullptr, 10) & kept_marks);
+}
+
 void add_tags(const AVDictionary* from, std::map<std::string, std::string>& tags)
 {
     constexpr std::size_t longest = 64 << 10;
@@ -101,7 +141,7 @@ void add_tags(const AVDictionary* from, std::map<std::string, std::string>& tags
 
 } // namespace
 
-void read_side_data(const AVStream& stream, Format& format)
+void read_side_data(const AVFormatContext& file, const AVStream& stream, Format& format)
 {
     FormatDetails details = unpack_setup(format.setup);
     for (const AVPacketSideData& entry : side_data_of(stream)) {
@@ -117,6 +157,10 @@ void read_side_data(const AVStream& stream, Format& format)
         if (is_kept(entry.type))
             details.side_data.push_back({entry.type, copy_of(entry.data, entry.size)});
     }
+    const std::string strings = title_and_marks(file, stream);
+    details.side_data.push_back(
+        {AV_PKT_DATA_STRINGS_METADATA,
+         copy_of(reinterpret_cast<const std::uint8_t*>(strings.data()), strings.size())});
     format.setup = pack_setup(details);
 }
 
@@ -135,7 +179,9 @@ void write_side_data(const Format& format, AVStream& stream)
     const Matrix plain = matrix_for(details.quarter_turns, details.mirrored);
     std::span<const std::byte> matrix = std::as_bytes(std::span(plain));
     for (const auto& [type, bytes] : details.side_data) {
-        if (type == AV_PKT_DATA_DISPLAYMATRIX && bytes.size() == sizeof plain)
+        if (type == AV_PKT_DATA_STRINGS_METADATA)
+            set_title_and_marks(bytes, stream);
+        else if (type == AV_PKT_DATA_DISPLAYMATRIX && bytes.size() == sizeof plain)
             matrix = bytes;
         else if (type != AV_PKT_DATA_DISPLAYMATRIX && is_kept(type))
             add(static_cast<AVPacketSideDataType>(type), bytes);

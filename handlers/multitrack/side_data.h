@@ -7,7 +7,7 @@
 namespace ssm::ffmpeg {
 
 /// Adds the stream's side data to `format.setup`.
-void read_side_data(const AVStream& stream, Format& format);
+void read_side_data(const AVFormatContext& file, const AVStream& stream, Format& format);
 void write_side_data(const Format& format, AVStream& stream);
 /// Whether the picture is to be turned, mirrored or otherwise moved before it is shown.
 bool has_display_matrix(const Format& format);

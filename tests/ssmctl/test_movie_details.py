@@ -169,15 +169,16 @@ def test_the_tag_of_wavpack_in_a_pipe_is_no_damage(ssmctl):
 def test_joined_wavpack_plays_through(ssmctl):
     sine("a.wv", "-metadata", "title=End")
     Path("b.wv").write_bytes(Path("a.wv").read_bytes() * 2)
-    assert decoded(ssmctl, "b.wv")[0] == samples("a.wv") * 2
+    played, said = decoded(ssmctl, "b.wv")
+    assert played == samples("a.wv") * 2 and b"damaged" not in said
 
 
 def test_mp4_in_a_pipe_is_whole_or_refused(ssmctl):
     sine("a.m4a", "-movflags", "faststart")
     assert len(decoded(ssmctl, "multitrack:-", input=Path("a.m4a").read_bytes())[0]) == FRAMES
-    ffmpeg("-f", "lavfi", "-i", "anoisesrc=d=4", "-c:a", "alac", "b.m4a")
-    done = ssmctl.run("stream", "multitrack:-", "--to", "b.wav", input=Path("b.m4a").read_bytes())
-    assert done.returncode == 1 and b"faststart" in done.stderr
+    ffmpeg("-f", "lavfi", "-i", "anullsrc=r=192000:cl=7.1:d=6", "-c:a", "pcm_f32le", "b.mov")
+    done = ssmctl.run("stream", "multitrack:-", "--to", "b.wav", input=Path("b.mov").read_bytes())
+    assert done.returncode == 1 and b"32 MiB, the limit for a pipe" in done.stderr
 
 
 @pytest.mark.parametrize("codec", ["aac", "ac3", "mp3"])
@@ -270,10 +271,31 @@ def test_a_bit_rate_reaches_the_targets_codec(ssmctl, name):
 @pytest.mark.parametrize("words, name, part", [
     (("codec=flac", "audio_bitrate=64k"), "b.mka", b"no effect on flac"),
     (("codec=mp3", "audio_bitrate=500k"), "b.mp4", b"uses 320000"),
+    (("video_bitrate=1M",), "b.m4a", b"video_bitrate= has no effect"),
+    (("keyframes=1s",), "b.mp3", b"keyframes= has no effect"),
+    (("codec=vp9,opus",), "b.webm", b"codec=vp9 has no effect"),
     (("codec=aac",), "b.webm", b"decoded again")])
 def test_an_option_without_effect_is_warned_of(ssmctl, words, name, part):
     sine("a.wav")
     assert part in ssmctl.ok("stream", "a.wav", "--via", "encode", *words, "--to", name).stderr
+
+
+def test_each_track_of_a_film_uses_its_own_keys(ssmctl):
+    ffmpeg(*VIDEO, "-f", "lavfi", "-i", "sine=d=0.2", "-c:v", "ffv1", "-c:a", "flac", "a.mkv")
+    words = ("stream", "a.mkv", "--via", "encode", "video_bitrate=1M", "audio_bitrate=64k", "--to")
+    assert ssmctl.ok(*words, "b.mp4").stderr == b""
+    assert b"video_bitrate= has no effect" in ssmctl.ok(*words, "b.mp3").stderr
+
+
+def test_a_copy_keeps_the_titles_and_marks_of_tracks(ssmctl):
+    Path("a.srt").write_text("1\n00:00:00,000 --> 00:00:00,100\nHello\n")
+    ffmpeg("-f", "lavfi", "-i", "sine=d=0.2", "-i", "a.srt", "-map", "0", "-map", "0", "-map", "1",
+           "-c:a", "flac", "-c:s", "copy", "-metadata:s:0", "title=Régie", "-disposition:0",
+           "comment", "-disposition:1", "default", "-disposition:2", "forced", "a.mkv")
+    ssmctl.ok("stream", "a.mkv", "--to", "b.mkv")
+    assert [(track["tags"].get("title"), [mark for mark, on in track["disposition"].items() if on])
+            for track in probe("b.mkv")["streams"]] == [
+        ("Régie", ["comment"]), (None, ["default"]), (None, ["forced"])]
 
 
 def test_too_many_channels_name_the_limit(ssmctl):
