@@ -28,7 +28,9 @@ bool Bytes::pull()
     char block[pull_size];
     const auto room = std::as_writable_bytes(std::span(block));
     auto count = input_->try_read(end(), room);
-    if (!count && (!patience_ || is_ready(fd(), Readiness::readable, *patience_)))
+    if (!count && patience_)
+        timed_out_ = timed_out_ || !is_ready(fd(), Readiness::readable, *patience_);
+    if (!count && !(patience_ && timed_out_))
         count = input_->read_some(end(), room);
     held_.append(block, count.value_or(0));
     return count.value_or(0) != 0;

@@ -62,6 +62,8 @@ public:
 
     /// Until end_header(), a pipe that is silent for this long counts as ended.
     void expect_within(std::chrono::milliseconds patience) noexcept { patience_ = patience; }
+    /// Whether that has happened.
+    [[nodiscard]] bool has_timed_out() const noexcept { return timed_out_; }
     /// From now on a pipe has no deadline.
     void end_header() noexcept;
     /// Ends present and future waits. Any thread.
@@ -75,6 +77,7 @@ private:
     std::string held_;
     std::int64_t start_ = 0;
     std::optional<std::chrono::milliseconds> patience_;
+    bool timed_out_ = false;
 };
 
 } // namespace ssm::file

@@ -57,6 +57,8 @@ bool Chain::enter_next()
     try {
         offset = find_next_file(input_, *end);
         input_.expect_within(10s);
+        if (!offset && input_.has_timed_out())
+            warn_("the pipe is still open at the end that its header states; nothing more is read");
         if (!offset)
             return false;
         const Layout layout = find_layout(input_, *offset);

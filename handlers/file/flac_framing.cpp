@@ -37,6 +37,7 @@ public:
         header.replace(21, 5, to_big_endian((fields & 0xf0) << 32, 5));
 
         read_metadata(layout.start + 4);
+        learn_numbering();
         const auto first = place_after(body_);
         if (!first && !input.text(body_, 1).empty() && !frame_at(body_) &&
             tag_size(input, body_) == 0 && !begins_file(body_))
@@ -113,6 +114,19 @@ private:
                 layout_of_mask(std::strtoul(mask.mapped().c_str(), nullptr, 16), format.channels);
     }
 
+    /// Old encoders number their samples without saying so, which only STREAMINFO's two block sizes
+    /// show. But some that number their frames state two as well, so the first frames decide.
+    void learn_numbering()
+    {
+        const auto first = frame_at(body_);
+        const auto second = first ? frame_at(body_ + extent_of(*first).size) : std::nullopt;
+        if (first && second && second->first == first->first + 1) {
+            block_ = first->count;
+            header.replace(8, 4, to_big_endian(block_ << 16 | block_, 4));
+        }
+        numbers_samples_ = big_endian(header, 8, 2) != block_;
+    }
+
     std::optional<Frame> frame_at(std::int64_t offset)
     {
         constexpr std::size_t longest_header = 16;
@@ -144,7 +158,7 @@ private:
         at += rate_code < 12 ? 0 : rate_code == 12 ? 1 : 2;
         if (at >= bytes.size() || crc<0x0700'0000>(bytes.substr(0, at + 1)) != 0)
             return {};
-        const bool counts_samples = (bytes[1] & 1) != 0 || big_endian(header, 8, 2) != block_;
+        const bool counts_samples = (bytes[1] & 1) != 0 || numbers_samples_;
         return Frame{offset, counts_samples ? number : number * block_, count};
     }
 
@@ -208,6 +222,7 @@ private:
     std::int64_t stated_ = 0;  ///< 0 if it states no length.
     std::int64_t origin_ = 0;  ///< The number of its first sample.
     std::int64_t reached_ = 0; ///< The position after the last frame that was given.
+    bool numbers_samples_ = true;
     bool in_run_ = false;
 };
 

@@ -62,6 +62,9 @@ private:
     std::optional<Place> place_near_end();
 };
 
+/// Where a row of MPEG audio frames begins, if that is within `reach` bytes of `from`.
+std::optional<std::int64_t> find_mpeg_frames(Bytes& input, std::int64_t from, std::int64_t reach);
+
 // These throw unsupported for a stream that libsndfile cannot decode.
 
 std::unique_ptr<Framing> flac_framing(Bytes& input, const Layout& layout);

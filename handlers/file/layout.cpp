@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "layout.h"
 
+#include "framing.h"
+
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -25,8 +27,10 @@ std::int64_t read_number(Bytes& input, std::int64_t offset, std::size_t width, b
     return static_cast<std::int64_t>(std::min(value, max_length));
 }
 
-/// The most that is read of a tag or a chunk of tags. Pictures, which make them long, come last.
-constexpr std::int64_t most_tag_bytes = 256 << 10;
+/// The most that is read of a tag or a chunk of tags. A picture may come before the title.
+constexpr std::int64_t most_tag_bytes = 16 << 20;
+/// How far some taggers write beyond the size that they state.
+constexpr std::int64_t most_overhang = 64 << 10;
 
 void read_leading_tags(Bytes& input, Layout& layout)
 {
@@ -38,8 +42,7 @@ void read_leading_tags(Bytes& input, Layout& layout)
         read_id3(input.text(layout.start, std::min(size, most_tag_bytes)), layout.tags);
         layout.start += size;
     }
-    // Some taggers pad beyond the size that they state.
-    const std::int64_t limit = layout.start + (layout.start > first ? 1 << 16 : 0);
+    const std::int64_t limit = layout.start + (layout.start > first ? most_overhang : 0);
     while (layout.start < limit && input.view(layout.start, 1).starts_with('\0'))
         ++layout.start;
 }
@@ -151,6 +154,17 @@ bool find_samples(Bytes& input, std::string_view magic, Layout& layout)
             return find_samples_chunk(input, style, layout);
     }
     return false;
+}
+
+/// A WAV file of MPEG frames, whose length libsndfile only guesses.
+bool holds_mpeg(Bytes& input, const Layout& layout)
+{
+    constexpr std::int64_t layers_1_and_2 = 0x50;
+    constexpr std::int64_t layer_3 = 0x55;
+    if (!layout.wave_format)
+        return false;
+    const std::int64_t tag = read_number(input, *layout.wave_format, 2, false);
+    return (tag == layers_1_and_2 || tag == layer_3) && begins_mpeg(input.text(layout.data, 4));
 }
 
 /// What programs write when they cannot know the length: about 2 GiB (SoX, arecord, GStreamer) or
@@ -294,10 +308,17 @@ Layout find_layout(Bytes& input, std::int64_t offset)
 {
     Layout layout{.start = offset};
     read_leading_tags(input, layout);
-    const std::string magic = input.text(layout.start, 4);
+    std::string magic = input.text(layout.start, 4);
+    if (layout.start != offset && !begins_container(magic) && !begins_mpeg(magic)) {
+        layout.start = find_mpeg_frames(input, layout.start, most_overhang).value_or(layout.start);
+        magic = input.text(layout.start, 4);
+    }
     if (find_samples(input, magic, layout)) {
-        layout.kind = Layout::Kind::chunked;
-        settle_length(input, layout);
+        layout.kind = holds_mpeg(input, layout) ? Layout::Kind::mpeg : Layout::Kind::chunked;
+        if (layout.kind == Layout::Kind::mpeg)
+            layout.start = layout.data;
+        else
+            settle_length(input, layout);
     } else if (magic == "fLaC") {
         layout.kind = Layout::Kind::flac;
     } else if (magic == "OggS") {

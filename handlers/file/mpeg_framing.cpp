@@ -7,6 +7,50 @@
 namespace ssm::file {
 namespace {
 
+struct MpegFrame {
+    std::int64_t offset;
+    std::int64_t size;
+    std::int64_t kind; ///< What all frames of a stream share.
+    std::int64_t count;
+    std::uint32_t rate;
+    std::uint32_t channels;
+};
+
+std::int64_t kilobits(bool is_mpeg1, int layer, std::int64_t index)
+{
+    constexpr short tables[][15] = {
+        {0, 32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448},
+        {0, 32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384},
+        {0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320},
+        {0, 32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256},
+        {0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160}};
+    return tables[is_mpeg1 ? layer - 1 : layer == 1 ? 3 : 4][index];
+}
+
+/// `free_size` is that of a frame that states no bit rate; 0 if there are none.
+std::optional<MpegFrame> mpeg_frame_at(Bytes& input, std::int64_t offset, std::int64_t free_size)
+{
+    const std::int64_t word = big_endian(input.view(offset, 4), 0, 4);
+    const std::int64_t version = word >> 19 & 3;
+    const int layer = 4 - static_cast<int>(word >> 17 & 3);
+    const std::int64_t bit_rate = word >> 12 & 15;
+    if (word >> 21 != 0x7ff || version == 1 || layer == 4 || bit_rate == 15 ||
+        (word >> 10 & 3) == 3 || (bit_rate == 0 && free_size == 0))
+        return {};
+    constexpr std::uint32_t rates[] = {44100, 48000, 32000};
+    const bool is_mpeg1 = version == 3;
+    const std::uint32_t rate = rates[word >> 10 & 3] >> (is_mpeg1 ? 0 : version == 2 ? 1 : 2);
+    const std::uint32_t channels = (word >> 6 & 3) == 3 ? 1 : 2;
+    const std::int64_t count = layer == 1 ? 384 : layer == 2 || is_mpeg1 ? 1152 : 576;
+    const std::int64_t slot = layer == 1 ? 4 : 1;
+    const std::int64_t size =
+        bit_rate == 0 ? free_size
+                      : 125 * count * kilobits(is_mpeg1, layer, bit_rate) / rate / slot * slot;
+    return MpegFrame{
+        offset,  size + (word >> 9 & 1) * slot, (word & 0x1e'0c00) | channels, count, rate,
+        channels};
+}
+
 class MpegFraming final : public Framing {
 public:
     MpegFraming(Bytes& input, const Layout& layout) : Framing(input)
@@ -115,47 +159,9 @@ private:
     /// What a decoder adds to the encoder's delay.
     static constexpr std::int64_t decoder_delay = 529;
 
-    struct Frame {
-        std::int64_t offset;
-        std::int64_t size;
-        std::int64_t kind; ///< What all frames of a stream share.
-        std::int64_t count;
-        std::uint32_t rate;
-        std::uint32_t channels;
-    };
-
-    static std::int64_t kilobits(bool is_mpeg1, int layer, std::int64_t index)
+    std::optional<MpegFrame> frame_at(std::int64_t offset)
     {
-        constexpr short tables[][15] = {
-            {0, 32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448},
-            {0, 32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384},
-            {0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320},
-            {0, 32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256},
-            {0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160}};
-        return tables[is_mpeg1 ? layer - 1 : layer == 1 ? 3 : 4][index];
-    }
-
-    std::optional<Frame> frame_at(std::int64_t offset)
-    {
-        const std::int64_t word = big_endian(input_.view(offset, 4), 0, 4);
-        const std::int64_t version = word >> 19 & 3;
-        const int layer = 4 - static_cast<int>(word >> 17 & 3);
-        const std::int64_t bit_rate = word >> 12 & 15;
-        if (word >> 21 != 0x7ff || version == 1 || layer == 4 || bit_rate == 15 ||
-            (word >> 10 & 3) == 3 || (bit_rate == 0 && free_size_ == 0))
-            return {};
-        constexpr std::uint32_t rates[] = {44100, 48000, 32000};
-        const bool is_mpeg1 = version == 3;
-        const std::uint32_t rate = rates[word >> 10 & 3] >> (is_mpeg1 ? 0 : version == 2 ? 1 : 2);
-        const std::uint32_t channels = (word >> 6 & 3) == 3 ? 1 : 2;
-        const std::int64_t count = layer == 1 ? 384 : layer == 2 || is_mpeg1 ? 1152 : 576;
-        const std::int64_t slot = layer == 1 ? 4 : 1;
-        const std::int64_t size =
-            bit_rate == 0 ? free_size_
-                          : 125 * count * kilobits(is_mpeg1, layer, bit_rate) / rate / slot * slot;
-        return Frame{
-            offset,  size + (word >> 9 & 1) * slot, (word & 0x1e'0c00) | channels, count, rate,
-            channels};
+        return mpeg_frame_at(input_, offset, free_size_);
     }
 
     /// With a free bit rate, only the distance to the next header gives the size.
@@ -174,7 +180,7 @@ private:
     }
 
     /// Of layer 3.
-    static std::int64_t side_info_size(const Frame& frame)
+    static std::int64_t side_info_size(const MpegFrame& frame)
     {
         return frame.count == 1152 ? (frame.channels == 1 ? 17 : 32)
                                    : (frame.channels == 1 ? 9 : 17);
@@ -182,27 +188,30 @@ private:
 
     /// Its bytes; made silent if it borrows bits from before the run, of which mpg123 would
     /// complain on standard error.
-    std::string_view decodable(const Frame& frame)
+    std::string_view decodable(const MpegFrame& frame)
     {
         const std::string_view bytes = input_.view(frame.offset, frame.size).substr(0, frame.size);
         const std::int64_t at = (bytes[1] & 1) != 0 ? 4 : 6;
         const std::int64_t data = frame.size - at - side_info_size(frame);
         if ((bytes[1] & 6) != 2 || data < 0)
             return bytes;
-        const std::int64_t borrowed = big_endian(bytes, at, 2) >> (frame.count == 1152 ? 7 : 8);
-        if (borrowed <= std::exchange(reservoir_, reservoir_ + data))
+        const int shift = frame.count == 1152 ? 7 : 8;
+        const std::int64_t at_hand = std::exchange(reservoir_, reservoir_ + data);
+        if (big_endian(bytes, at, 2) >> shift <= at_hand)
             return bytes;
         silenced_ = bytes;
-        return silenced_.replace(at, side_info_size(frame), side_info_size(frame), '\0');
+        silenced_.replace(at, side_info_size(frame), side_info_size(frame), '\0');
+        // It still borrows all that there is, since mpg123 keeps no more for the frames after it.
+        return silenced_.replace(at, 2, to_big_endian(at_hand << shift, 2));
     }
 
-    bool is_complete(const Frame& frame)
+    bool is_complete(const MpegFrame& frame)
     {
         return std::ssize(input_.view(frame.offset, frame.size)) >= frame.size;
     }
 
     /// Other data can look like a header, but hardly like several in a row.
-    bool is_confirmed(Frame frame, int followers)
+    bool is_confirmed(MpegFrame frame, int followers)
     {
         for (; followers > 0 && !info_in(frame); --followers) {
             const std::int64_t after = frame.offset + frame.size;
@@ -215,13 +224,13 @@ private:
         return true;
     }
 
-    bool continues(const Frame& frame)
+    bool continues(const MpegFrame& frame)
     {
         return frame.kind == kind_ && (stated_ == 0 || index_ < stated_) && !info_in(frame);
     }
 
     /// The Xing or VBRI header that an encoder puts in place of a first frame's sound.
-    std::optional<std::string_view> info_in(const Frame& frame)
+    std::optional<std::string_view> info_in(const MpegFrame& frame)
     {
         const std::string_view bytes = input_.view(frame.offset, frame.size).substr(0, frame.size);
         const auto from = [&](std::size_t at) { return bytes.substr(std::min(at, bytes.size())); };
@@ -297,6 +306,22 @@ private:
 };
 
 } // namespace
+
+std::optional<std::int64_t> find_mpeg_frames(Bytes& input, std::int64_t from, std::int64_t reach)
+{
+    constexpr int enough = 5;
+    for (std::int64_t offset = from; offset < from + reach && !input.view(offset, 1).empty();
+         ++offset) {
+        const auto first = mpeg_frame_at(input, offset, 0);
+        auto frame = first;
+        for (int count = 1; first && frame && frame->kind == first->kind; ++count) {
+            if (count == enough)
+                return offset;
+            frame = mpeg_frame_at(input, frame->offset + frame->size, 0);
+        }
+    }
+    return {};
+}
 
 std::unique_ptr<Framing> mpeg_framing(Bytes& input, const Layout& layout)
 {

@@ -4,6 +4,7 @@
 #include "common/shared_input.h"
 #include "containers.h"
 #include "ends.h"
+#include "framing.h"
 #include "pcm_reader.h"
 #include "probe.h"
 
@@ -58,6 +59,18 @@ bool may_be_media(Bytes& input)
     return head.ends_with("ftyp") ||
            std::any_of(std::begin(signatures), std::end(signatures),
                        [&](std::string_view signature) { return head.starts_with(signature); });
+}
+
+/// A broadcast is joined in the middle of a frame. A file that was cut so is left to `multitrack`,
+/// which also knows the containers that hold such frames.
+Layout first_layout(Bytes& input)
+{
+    constexpr std::int64_t longest_frame = 2881;
+    Layout layout = find_layout(input, 0);
+    if (layout.kind != Layout::Kind::other || !input.is_pipe() || may_be_media(input))
+        return layout;
+    const auto frames = find_mpeg_frames(input, 0, longest_frame);
+    return frames ? find_layout(input, *frames) : layout;
 }
 
 class FileSource final : public Source {
@@ -118,7 +131,7 @@ private:
             if (auto* const place = refused_pipe(args);
                 place != nullptr && input_.is_pipe() && may_be_media(input_))
                 *place = input;
-            const Layout layout = find_layout(input_, 0);
+            const Layout layout = first_layout(input_);
             // The other kinds have signatures so weak that raw samples often match one.
             const bool certain =
                 layout.kind != Layout::Kind::other && layout.kind != Layout::Kind::mpeg;

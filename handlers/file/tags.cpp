@@ -99,6 +99,14 @@ void add_tag(Tags& tags, std::string_view name, std::string_view value)
     }
 }
 
+/// A tag with several values, such as two artists, has them joined as FFmpeg does.
+void add_value(std::string& values, std::string_view value)
+{
+    const std::string_view separator = values.empty() ? "" : ";";
+    if (!value.empty() && values.size() + separator.size() + value.size() <= longest_tag)
+        values.append(separator).append(value);
+}
+
 /// ID3's sizes have seven bits a byte.
 std::int64_t syncsafe(std::string_view bytes, std::size_t at)
 {
@@ -140,7 +148,7 @@ std::string take_id3_text(std::string_view& bytes, std::int64_t encoding)
     return text.value_or("");
 }
 
-void read_id3_frame(std::string_view id, std::string_view body, Tags& tags)
+void read_id3_frame(std::int64_t version, std::string_view id, std::string_view body, Tags& tags)
 {
     const bool is_comment = id.starts_with("COM");
     std::string name(
@@ -151,8 +159,12 @@ void read_id3_frame(std::string_view id, std::string_view body, Tags& tags)
         if (const std::string own = take_id3_text(body, encoding); !own.empty())
             name = lower_case(own);
     }
-    if (!name.empty())
-        add_tag(tags, name, take_id3_text(body, encoding));
+    if (name.empty())
+        return;
+    std::string values = take_id3_text(body, encoding);
+    while (version == 4 && !body.empty())
+        add_value(values, take_id3_text(body, encoding));
+    add_tag(tags, name, values);
 }
 
 void read_id3v2(std::string_view tag, Tags& tags)
@@ -174,7 +186,7 @@ void read_id3v2(std::string_view tag, Tags& tags)
         // Version 4 may put a length in front, and unsynchronise one frame. No other form is read.
         if (size <= longest_tag && (form == 0 || (version == 4 && form <= 3))) {
             const std::string_view body = after(rest.substr(header, size), 4 * (form & 1));
-            read_id3_frame(rest.substr(0, width),
+            read_id3_frame(version, rest.substr(0, width),
                            (form & 2) != 0 ? resynchronised(body) : std::string(body), tags);
         }
         rest = after(rest, header + size);
@@ -248,13 +260,16 @@ void read_vorbis_comments(std::string_view block, Tags& tags)
 {
     block = after(block, 4 + little_endian(block, 0, 4));
     std::int64_t count = little_endian(block, 0, 4);
+    Tags comments;
     for (block = after(block, 4); count > 0 && block.size() > 4; --count) {
         const std::string_view comment = block.substr(4, little_endian(block, 0, 4));
         const std::string name = lower_case(comment.substr(0, comment.find('=')));
-        add_tag(tags, translate(name, &TagNames::vorbis, &TagNames::ours, name),
-                after(comment, name.size() + 1));
+        if (comments.size() < most_tags || comments.contains(name))
+            add_value(comments[name], after(comment, name.size() + 1));
         block = after(block, 4 + comment.size());
     }
+    for (const auto& [name, value] : comments)
+        add_tag(tags, translate(name, &TagNames::vorbis, &TagNames::ours, name), value);
 }
 
 std::string make_vorbis_comments(const Tags& tags)

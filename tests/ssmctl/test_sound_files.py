@@ -7,6 +7,7 @@ import cmath
 import json
 import math
 import random
+import struct
 import subprocess
 from pathlib import Path
 
@@ -27,8 +28,7 @@ FORMATS = {
     "au": (USUAL[:2], []), "flac": (USUAL, []), "mp3": (USUAL[:2], []), "opus": (VORBIS, []),
     # FFmpeg drops the end of Vorbis that has only one page.
     "ogg": (VORBIS, ["-page_duration", "100000"]),
-    # FFmpeg reads no more than stereo WavPack from a pipe.
-    "wv": (USUAL[:2], []), "mka": (USUAL, ["-c:a", "flac"]),
+    "wv": (USUAL, []), "mka": (USUAL, ["-c:a", "flac"]),
     "m4a": (USUAL, ["-c:a", "alac", "-movflags", "faststart"]),
 }
 WRITTEN = ["wav", "rf64", "w64", "aiff", "caf", "flac", "mp3", "ogg", "opus"]
@@ -348,3 +348,76 @@ def test_a_sheet_plays_only_sound_files(ssmctl, name, text):
     Path("s.cue").write_text(f"FILE {name} WAVE\nTRACK 01 AUDIO\nINDEX 01 00:00:00\n")
     said = ssmctl.refuses(1, "stream", "s.cue", "--to", "out.wav")
     assert "another sheet" in said or "only local files" in said
+
+
+@pytest.mark.parametrize("sizes", [(16, 4608), (16, 65535), (0, 0)])
+def test_flac_frames_are_numbered_whatever_block_sizes_are_stated(read, sizes):
+    data = make("a.flac")
+    Path("b.flac").write_bytes(data[:8] + struct.pack(">HH", *sizes) + data[12:])
+    whole = decoded("a.flac")
+    assert read("b.flac", "pipe") == (whole, [])
+    assert read("b.flac", "path", "--start", "0.2") == (whole[2 * 9600:], [])
+
+
+def id3(*frames):
+    def sized(body):
+        return bytes(len(body) >> shift & 0x7f for shift in (21, 14, 7, 0))
+    body = b"".join(name + sized(text) + b"\0\0" + text for name, text in frames)
+    return b"ID3\4\0\0" + sized(body) + body
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_an_mp3_is_found_after_a_tag_that_understates_its_size(read, way):
+    data = make("a.mp3", "stereo", "-id3v2_version", "0")
+    Path("b.mp3").write_bytes(id3((b"TIT2", b"\3One")) + b"left over" * 900 + data)
+    samples, warnings = read("b.mp3", way)
+    assert distance(samples, decoded("a.mp3")) < 1e-4 and not warnings
+
+
+def test_a_pipe_may_join_an_mp3_in_the_middle_of_a_frame(read):
+    data = make("a.mp3", "stereo", "-id3v2_version", "0", "-write_xing", "0", "-b:a", "128k")
+    Path("b.mp3").write_bytes(data[100:])
+    samples, whole = read("b.mp3", "pipe")[0], decoded("a.mp3")
+    assert len(samples) == len(whole) - 2 * 1152
+    assert distance(samples[-8000:], whole[-8000:]) < 1e-4
+
+
+@pytest.mark.parametrize("codec", ["mp2", "mp3"])
+def test_mpeg_frames_in_a_wav_play_as_others_do(read, codec):
+    make("a.wav", "stereo", "-c:a", codec, rate=44100)
+    for way in "path", "pipe":
+        samples, warnings = read("a.wav", way)
+        assert distance(samples, decoded("a.wav")) < 1e-3 and not warnings
+
+
+def test_tags_after_a_picture_and_with_several_values_are_kept(read):
+    data = make("a.mp3", "stereo", "-id3v2_version", "0")
+    Path("b.mp3").write_bytes(id3((b"APIC", b"x" * 400_000), (b"TPE1", b"\3One\0Two\0")) + data)
+    data = make("a.flac", "stereo", "-metadata", "ARTIST=One", "-metadata", "ARTISX=Two")
+    Path("b.flac").write_bytes(data.replace(b"ARTISX", b"artist"))
+    for name in "b.mp3", "b.flac":
+        read(name, "path")
+        assert sorted(probe("out.wav")[1]["artist"].split(";")) == ["One", "Two"]
+
+
+@pytest.mark.parametrize("name", ["a.caf", "a.m4a"])
+def test_a_pipe_may_bring_its_index_last(read, name):
+    make_noise(name, "-sample_fmt", "s16p", "-c:a", "alac", seconds=1)
+    assert read(name, "pipe") == (decoded(name), [])
+
+
+@pytest.mark.parametrize("kind", ["wv", "oga", "spx"])
+@pytest.mark.parametrize("way", ["path", "pipe"])
+def test_a_file_that_ffmpeg_reads_is_not_cut_short_in_silence(read, kind, way):
+    data = make(f"a.{kind}", frames=60000, rate=32000)
+    assert read(f"a.{kind}", way)[1] == []
+    Path(f"b.{kind}").write_bytes(data[:-200])
+    assert "damaged" in read(f"b.{kind}", way)[1][0]
+
+
+@pytest.mark.parametrize("kind", ["m4a", "wma", "tta"])
+def test_a_joined_file_that_cannot_be_played_is_warned_of(read, kind):
+    data = make(f"a.{kind}")
+    assert read(f"a.{kind}", "path")[1] == []
+    Path(f"b.{kind}").write_bytes(data * 2)
+    assert f"joined on at byte {len(data)} " in read(f"b.{kind}", "path")[1][0]

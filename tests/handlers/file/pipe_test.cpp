@@ -89,6 +89,14 @@ TEST_F(FilePipe, WarnsOfSamplesPastTheStatedLength)
     EXPECT_THAT(warnings, testing::ElementsAre(testing::HasSubstr("from byte 444 on")));
 }
 
+TEST_F(FilePipe, WarnsIfItEndsBeforeItsWriter)
+{
+    hold();
+    send(contents(make("in.wav", wav16, 100)));
+    EXPECT_EQ(play(fifo).size(), 200U);
+    EXPECT_THAT(warnings, testing::ElementsAre(testing::HasSubstr("still open")));
+}
+
 TEST_F(FilePipe, HandsOnWholeFramesAsTheyArriveAndAcrossAStop)
 {
     Stream stream =
