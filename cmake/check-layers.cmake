@@ -30,7 +30,12 @@ foreach(layer ${layers})
 endforeach()
 
 refuse_includes(${top}/libssm/include/* "<ssm/|<[a-z_]+>" "a public header has no third party")
-foreach(user handlers tools/ssmctl examples libssm/testing)
+foreach(user handlers examples libssm/testing)
   refuse_includes(${top}/${user}/* "<|\"(\\.\\./)?([a-z0-9_]+/)?[a-z0-9_]+\\.h\""
     "${user} sees only libssm/include")
 endforeach()
+
+# ssmctl has its own folders, the public headers, the system's and those of its libraries.
+refuse_includes(${top}/tools/ssmctl/*
+  "<((ssm|sys|linux|fmt|CLI|nlohmann|event2|toml\\+\\+)/)?[A-Za-z0-9_.]+>|\"(base|command_line|control|report|run|setup)/[a-z_]+\\.h\""
+  "ssmctl uses nothing private to libssm or the handlers")

@@ -5,10 +5,13 @@ foreach(name lights player two_rooms)
   add_dependencies(${program} ssm-handlers)
 endforeach()
 
-add_library(example-meter MODULE meter.cpp)
-target_link_libraries(example-meter PRIVATE ssm::ssm)
-set_target_properties(example-meter PROPERTIES PREFIX "" OUTPUT_NAME meter
-  LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+foreach(name csv meter)
+  add_library(example-${name} MODULE ${name}.cpp)
+  target_link_libraries(example-${name} PRIVATE ssm::ssm)
+  set_target_properties(example-${name} PROPERTIES PREFIX "" OUTPUT_NAME ${name}
+    LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+endforeach()
+configure_file(csv.types csv.types COPYONLY)
 
 add_executable(example-meter-test meter_test.cpp)
 target_link_libraries(example-meter-test PRIVATE ssm::testing)

@@ -6,8 +6,13 @@ target_include_directories(ssm-handlers-common PUBLIC .)
 
 # ssm_add_handler(NAME SOURCES file... [PACKAGES pkg-config-name...])
 # Builds the plugin NAME.so, or leaves it out with a message if a package is missing.
+# NAME.types is installed either way, so that ssm can say which handler a file needs.
 function(ssm_add_handler name)
   cmake_parse_arguments(ARG "" "" "SOURCES;PACKAGES" ${ARGN})
+  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${name}.types)
+    configure_file(${name}.types ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/ssm/${name}.types COPYONLY)
+    install(FILES ${name}.types DESTINATION ${CMAKE_INSTALL_LIBDIR}/ssm)
+  endif()
   if(SSM_HANDLERS AND NOT name IN_LIST SSM_HANDLERS)
     return()
   endif()

@@ -30,7 +30,8 @@ set_target_properties(ssm PROPERTIES VERSION ${soname}.0.0 SOVERSION ${soname})
 
 target_link_options(ssm PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 
-file(GLOB_RECURSE headers CONFIGURE_DEPENDS src/*.h include/*.h)
+file(GLOB_RECURSE headers CONFIGURE_DEPENDS src/*.h include/*.h
+  ${PROJECT_SOURCE_DIR}/tools/ssmctl/*.h ${PROJECT_SOURCE_DIR}/tools/ssmctl/*.cpp)
 add_custom_command(OUTPUT layers-checked
   COMMAND ${CMAKE_COMMAND} -P ${PROJECT_SOURCE_DIR}/cmake/check-layers.cmake
   COMMAND ${CMAKE_COMMAND} -E touch layers-checked

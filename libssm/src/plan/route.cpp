@@ -181,7 +181,7 @@ Location Opener::resolve(const std::string& location, Role role) const
 {
     if (location.empty())
         fail(ErrorCode::invalid_argument, "the {} is an empty word", to_string(role));
-    Location found = locate(location, role);
+    Location found = resources_.registry.recognizer()->locate(location, role);
     if (role == Role::filter)
         return found;
     if (std::error_code ignored; resources_.registry.knows(lower_case(location)) &&
@@ -230,7 +230,8 @@ Opener::Choice Opener::choose(const Endpoint& endpoint, const Location& location
             share_out(choice.info, endpoint.options, role);
         keep_variant(choice.info, choice.managers);
         choice.optional = choice.managers.flag("optional").value_or(false);
-        for (const NamedFile& file : files_in_keys(location.handler, endpoint.options, role)) {
+        for (const NamedFile& file : resources_.registry.recognizer()->files_in_keys(
+                 location.handler, endpoint.options, role)) {
             choice.request.options.set(file.key, file.path.string());
             if (role != Role::target)
                 choice.request.inputs.push_back(file.path);
@@ -305,18 +306,15 @@ Origin Opener::open_source(const Endpoint& source) const
 Route Opener::open_route(const Endpoint& target) const
 {
     Location location = resolve(target.location, Role::target);
-    const auto encoded = for_packets(target, location);
-    const bool takes_packets = encoded && resources_.registry.knows(packet_writer);
-    if (takes_packets)
-        location.handler = packet_writer;
-    Choice choice = choose(takes_packets ? *encoded : target, location, Role::target);
+    const auto encoded = resources_.registry.recognizer()->for_packets(target, location);
+    Choice choice = choose(encoded ? *encoded : target, location, Role::target);
     Route route;
     route.name = choice.managers.text("name").value_or(choice.request.label);
     with_label(choice.request.label, [&] { read_words(route, choice.managers); });
-    for (const Endpoint& filter : takes_packets ? encoded->via : target.via) {
+    for (const Endpoint& filter : encoded ? encoded->via : target.via) {
         Choice step = choose(filter, resolve(filter.location, Role::filter), Role::filter);
         // The first filter picks the track, and of a film these files take the sound.
-        if (takes_packets && step.info.name == "encode") {
+        if (encoded && step.info.name == "encode") {
             for (Protocol& protocol : step.info.protocols)
                 protocol.format.type = MediaType::audio;
         }

@@ -3,61 +3,14 @@
 
 #include "base/text.h"
 #include "base/unique_fd.h"
-#include "plugin/registry.h"
 
 #include <fcntl.h>
 
 #include <algorithm>
-#include <array>
+#include <tuple>
 
 namespace ssm {
 namespace {
-
-using namespace std::string_view_literals;
-
-struct Signature {
-    std::size_t offset;
-    std::string_view bytes;
-    std::string_view handler;
-};
-
-constexpr std::array signatures{
-    Signature{0, "MThd", "midifile"},
-    Signature{8, "RMID", "midifile"},
-    Signature{8, "CDXA", "cdxa"},
-    Signature{0, "\0\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0"sv, "cdxa"},
-    Signature{8, "AVI ", "multitrack"},
-    Signature{4, "ftyp", "multitrack"},
-    Signature{0, "\x1a\x45\xdf\xa3", "multitrack"},
-    Signature{0, "\0\0\1\xba"sv, "multitrack"},
-    Signature{0, "YUV4MPEG2", "multitrack"},
-    Signature{0, "RIFF", "file"},
-    Signature{0, "fLaC", "file"},
-};
-
-struct Extensions {
-    Role role;
-    std::string_view list;
-    std::string_view handler;
-};
-
-constexpr std::array extensions{
-    Extensions{Role::source, " cue ", "cdda"},
-    Extensions{Role::source, " m3u m3u8 pls playlist ", "playlist"},
-    Extensions{Role::source, " mid midi kar rmi ", "midifile"},
-    Extensions{Role::source, " sdp ", "rtp"},
-    Extensions{Role::source, " mkv webm mov avi ts m2ts mts mpg y4m srt vtt ass ssa ",
-               "multitrack"},
-    Extensions{Role::target, " mid midi ", "midifile"},
-    Extensions{Role::target, " y4m ", "y4m"},
-    Extensions{Role::target, " mkv mka webm mp4 m4a mov avi ts mpg mpeg nut srt vtt ",
-               "multitrack"},
-};
-
-/// The handlers whose address is a path.
-constexpr std::array path_handlers{"cdda"sv,     "cdxa"sv,    "file"sv,
-                                   "midifile"sv, "midimap"sv, "multitrack"sv,
-                                   "playlist"sv, "text"sv,    "y4m"sv};
 
 std::string resolved(const std::string& name, Role role)
 {
@@ -73,54 +26,90 @@ std::string head_of(const std::string& path)
     if (path == "-" || !std::filesystem::is_regular_file(path, ignored))
         return {};
     const UniqueFd file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
-    std::string head(1024, '\0');
+    std::string head(signature_reach, '\0');
     head.resize(std::max<ssize_t>(read(file.get(), head.data(), head.size()), 0));
     return head;
 }
 
-/// It has no signature but the byte that begins each packet. On Blu-ray four more come before that.
-bool is_mpeg_ts(std::string_view head)
+std::string extension_of(const std::string& path)
 {
-    const auto has_packets = [&](std::size_t at, std::size_t size) {
-        for (int packet = 0; packet < 5; ++packet, at += size) {
-            if (at >= head.size() || head[at] != 'G')
-                return false;
+    return lower_case(std::filesystem::path(path).extension().string().erase(0, 1));
+}
+
+bool is_listed(const std::vector<std::string>& list, const std::string& word)
+{
+    return std::ranges::count(list, word) != 0;
+}
+
+/// The number of bytes in the longest signature that `head` has.
+std::size_t signature_match(const FileTypes& types, std::string_view head)
+{
+    std::size_t longest = 0;
+    for (const FileSignature& signature : types.signatures) {
+        std::size_t length = 0;
+        bool matches = true;
+        for (const auto& [offset, bytes] : signature) {
+            matches = matches && offset < head.size() && head.substr(offset).starts_with(bytes);
+            length += bytes.size();
         }
-        return true;
-    };
-    return has_packets(0, 188) || has_packets(4, 192);
+        longest = std::max(longest, matches ? length : 0);
+    }
+    return longest;
 }
 
 } // namespace
 
-std::string_view handler_for_path(const std::string& path, Role role)
+Recognizer Recognizer::with(const HandlerInfo& added) const
 {
-    const std::string head = role == Role::source ? head_of(path) : "";
-    for (const auto& [offset, bytes, handler] : signatures) {
-        if (head.size() >= offset && head.compare(offset, bytes.size(), bytes) == 0)
-            return handler;
-    }
-    if (is_mpeg_ts(head))
-        return "multitrack";
-    std::string extension = lower_case(std::filesystem::path(path).extension().string());
-    if (extension.size() < 2 || extension.find(' ') != std::string::npos)
-        return "file";
-    extension.front() = ' ';
-    for (const auto& entry : extensions) {
-        if (entry.role == role && entry.list.find(extension + ' ') != std::string::npos)
-            return entry.handler;
-    }
-    return "file";
+    std::vector<Declaration> all{
+        {added.name,
+         added.file_types == FileTypes{} ? declaration(added.name).types : added.file_types, true}};
+    std::ranges::copy_if(declarations_, std::back_inserter(all),
+                         [&](const Declaration& each) { return each.handler != added.name; });
+    return Recognizer(std::move(all));
 }
 
-Location locate(const std::string& location, Role role)
+const Declaration& Recognizer::declaration(std::string_view handler) const
+{
+    static const Declaration none{};
+    const auto found = std::ranges::find(declarations_, handler, &Declaration::handler);
+    return found == declarations_.end() ? none : *found;
+}
+
+std::string Recognizer::handler_for_path(const std::string& path, Role role) const
+{
+    const std::string head = role == Role::source ? head_of(path) : "";
+    const std::string extension = extension_of(path);
+    const Declaration* best = nullptr;
+    const Declaration* installed_for_extension = nullptr;
+    // What no handler fits better than this goes to `file`.
+    std::tuple<std::size_t, bool, bool> best_fit{0, false, true};
+    for (const Declaration& each : declarations_) {
+        const bool has_extension = is_listed(role == Role::source ? each.types.source_extensions
+                                                                  : each.types.target_extensions,
+                                             extension);
+        if (has_extension && each.installed && installed_for_extension == nullptr)
+            installed_for_extension = &each;
+        const std::tuple fit{signature_match(each.types, head), has_extension, each.installed};
+        if (fit > best_fit) {
+            best = &each;
+            best_fit = fit;
+        }
+    }
+    if (best == nullptr)
+        return "file";
+    return (best->installed || installed_for_extension == nullptr ? best : installed_for_extension)
+        ->handler;
+}
+
+Location Recognizer::locate(const std::string& location, Role role) const
 {
     const auto colon = location.find(':');
     const std::string handler = lower_case(location.substr(0, colon));
     const std::string address = colon == std::string::npos ? "" : location.substr(colon + 1);
     const auto path = [&](const std::string& name) {
         const std::string file = resolved(name, role);
-        return Location{std::string(handler_for_path(file, role)), file, true, true};
+        return Location{handler_for_path(file, role), file, true, true};
     };
     std::error_code ignored;
     if (role != Role::filter) {
@@ -136,25 +125,27 @@ Location locate(const std::string& location, Role role)
             (has_drive && role == Role::source && PathResolver().find(location)))
             return path(location);
     }
-    const bool is_description = handler == "rtp" && role == Role::source &&
-                                (lower_case(address).ends_with(".sdp") ||
+    // As in `rtp:desk.sdp`, an address that is no path as a rule may still name a file to read.
+    const FileTypes& types = declaration(handler).types;
+    const bool is_source_file = role == Role::source && !types.source_extensions.empty() &&
+                                (is_listed(types.source_extensions, extension_of(address)) ||
                                  std::filesystem::is_regular_file(address, ignored));
-    if (is_description || std::ranges::count(path_handlers, handler) != 0)
+    if (types.address_is_path || is_source_file)
         return {handler, resolved(address, role), false, true};
     return {handler, address};
 }
 
-std::optional<Endpoint> for_packets(const Endpoint& target, const Location& location)
+std::optional<Endpoint> Recognizer::for_packets(const Endpoint& target, Location& location) const
 {
-    constexpr std::array containers{"mp3"sv, "ogg"sv, "oga"sv, "opus"sv, "flac"sv};
-    const auto encoder = std::ranges::find_if(target.via, [](const Endpoint& filter) {
+    const auto encoder = std::ranges::find_if(target.via, [this](const Endpoint& filter) {
         return locate(filter.location, Role::filter).handler == "encode";
     });
-    const std::string container = lower_case(
-        target.options.text("container")
-            .value_or(std::filesystem::path(location.address).extension().string().erase(0, 1)));
-    if (location.handler != "file" || encoder == target.via.end() ||
-        std::ranges::count(containers, container) == 0)
+    const std::string container =
+        lower_case(target.options.text("container").value_or(extension_of(location.address)));
+    const auto writer = std::ranges::find_if(declarations_, [&](const Declaration& each) {
+        return each.installed && is_listed(each.types.packet_extensions, container);
+    });
+    if (location.handler != "file" || encoder == target.via.end() || writer == declarations_.end())
         return {};
 
     // The keys that say what to write become a conversion before the encoder.
@@ -167,25 +158,31 @@ std::optional<Endpoint> for_packets(const Endpoint& target, const Location& loca
     }
     if (!convert.options.entries().empty())
         result.via.insert(result.via.begin() + (encoder - target.via.begin()), convert);
+    location.handler = writer->handler;
     return result;
 }
 
-std::vector<NamedFile> files_in_keys(const std::string& handler, const Options& options, Role role)
+std::vector<NamedFile> Recognizer::files_in_keys(const std::string& handler, const Options& options,
+                                                 Role role) const
 {
-    const auto description = handler == "rtp" ? options.text("sdp") : std::nullopt;
-    if (!description)
-        return {};
-    return {{handler, "sdp", resolved(*description, role)}};
+    std::vector<NamedFile> files;
+    for (const std::string& key : declaration(handler).types.path_keys) {
+        if (const auto path = options.text(key))
+            files.push_back({handler, key, resolved(*path, role)});
+    }
+    return files;
 }
 
 std::vector<NamedFile> files_of(const Endpoint& endpoint, Role role)
 {
-    const Location location = locate(endpoint.location, role);
-    std::vector<NamedFile> files = files_in_keys(location.handler, endpoint.options, role);
-    if (location.names_file && !location.address.empty())
-        files.push_back({location.handler, {}, location.address});
-    else if (location.handler == "text")
-        files.push_back({location.handler, {}, "-"});
+    const Recognizer recognizer(read_declarations(plugin_folders({})));
+    const Location location = recognizer.locate(endpoint.location, role);
+    auto files = recognizer.files_in_keys(location.handler, endpoint.options, role);
+    const std::string& path = location.address.empty()
+                                  ? recognizer.declaration(location.handler).types.default_path
+                                  : location.address;
+    if (location.names_file && !path.empty())
+        files.push_back({location.handler, {}, path});
     return files;
 }
 

@@ -1,14 +1,12 @@
 // SPDX-License-Identifier: MIT
-// Which handler a path belongs to. This is a table here, and not a question to each plugin, so that
-// only the one that is needed gets loaded.
+// Which handler a path belongs to, going by what handlers have declared. Nothing is loaded.
 #pragma once
+
+#include "plugin/file_types.h"
 
 #include <ssm/files.h>
 
 namespace ssm {
-
-/// A source by its first bytes or else its extension, a target by its extension.
-std::string_view handler_for_path(const std::string& path, Role role);
 
 /// What an endpoint's location comes to.
 struct Location {
@@ -18,17 +16,38 @@ struct Location {
     bool names_file = false; ///< `address` has been through the PathResolver.
 };
 
-/// A path that exists is a path, and so is whatever cannot be `handler:address`. Whether there is
-/// such a handler is not checked. Throws as PathResolver::find().
-Location locate(const std::string& location, Role role);
+/// It does not change once it is shared. Any thread.
+class Recognizer {
+public:
+    /// Of two that fit a file equally well, the earlier wins.
+    explicit Recognizer(std::vector<Declaration> declarations)
+        : declarations_(std::move(declarations))
+    {
+    }
 
-/// The files that `options` name for `handler`.
-std::vector<NamedFile> files_in_keys(const std::string& handler, const Options& options, Role role);
+    /// With a handler of the program's put first. If that declares nothing, it takes over the
+    /// declaration of the plugin that it hides.
+    [[nodiscard]] Recognizer with(const HandlerInfo& added) const;
+    /// An empty one if there is none.
+    [[nodiscard]] const Declaration& declaration(std::string_view handler) const;
 
-/// `file` encodes for itself, so what `--via encode` gives is stored by this handler.
-inline constexpr std::string_view packet_writer = "multitrack";
-/// If `target` is such a file, the same as that handler takes it.
-std::optional<Endpoint> for_packets(const Endpoint& target, const Location& location);
+    /// A path that exists is a path, and so is whatever cannot be `handler:address`. Whether there
+    /// is such a handler is not checked. Throws as PathResolver::find().
+    [[nodiscard]] Location locate(const std::string& location, Role role) const;
+
+    /// The files that `options` name for `handler`.
+    [[nodiscard]] std::vector<NamedFile> files_in_keys(const std::string& handler,
+                                                       const Options& options, Role role) const;
+
+    /// `file` encodes for itself, so what `--via encode` gives is stored by another handler. If
+    /// `target` is such a file, this puts that one in `location`, and returns what it is to open.
+    std::optional<Endpoint> for_packets(const Endpoint& target, Location& location) const;
+
+private:
+    [[nodiscard]] std::string handler_for_path(const std::string& path, Role role) const;
+
+    std::vector<Declaration> declarations_;
+};
 
 /// Is tried on a file or a pipe that `file` does not know.
 inline constexpr std::string_view fallback_reader = "multitrack";

@@ -15,29 +15,23 @@ namespace {
 
 namespace fs = std::filesystem;
 
-fs::path library_folder()
-{
-    Dl_info library{};
-    if (dladdr(reinterpret_cast<void*>(&library_folder), &library) == 0)
-        return {};
-    std::error_code ignored;
-    return fs::absolute(library.dli_fname, ignored).parent_path();
-}
-
 void check(HandlerInfo& info)
 {
     if (!is_handler_name(info.name)) {
         fail(ErrorCode::invalid_argument,
              "'{}' cannot name a handler: use lower-case letters, digits, - and _", info.name);
     }
+    check_file_types(info.file_types);
     if (info.protocols.empty())
         info.protocols.emplace_back();
     for (const Protocol& protocol : info.protocols)
         validate({info.name, protocol});
 }
 
-HandlerInfo load_plugin(const fs::path& file)
+HandlerInfo load_plugin(const fs::path& file, const Declaration& declaration)
 {
+    if (!declaration.error.empty())
+        throw Error(ErrorCode::unsupported, declaration.error);
     // Lazy, so that a plugin for another ABI gets as far as saying so.
     void* const plugin = dlopen(file.c_str(), RTLD_LAZY | RTLD_LOCAL | RTLD_NODELETE);
     if (plugin == nullptr)
@@ -55,17 +49,16 @@ HandlerInfo load_plugin(const fs::path& file)
     HandlerInfo info = entry->describe();
     if (info.name != file.stem())
         fail(ErrorCode::unsupported, "{} calls itself '{}'; rename it", file.string(), info.name);
+    if (declaration.handler.empty() && info.file_types != FileTypes{}) {
+        fail(ErrorCode::unsupported, "{} has file types; declare them in {}.types beside it",
+             file.string(), info.name);
+    }
+    info.file_types = declaration.types;
     check(info);
     return info;
 }
 
 } // namespace
-
-bool is_handler_name(std::string_view name) noexcept
-{
-    return !name.empty() && name.front() >= 'a' && name.front() <= 'z' &&
-           name.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-_") == name.npos;
-}
 
 const Protocol* best_match(const std::vector<Protocol>& protocols, const ProtocolKey& key) noexcept
 {
@@ -91,16 +84,10 @@ void fail_no_protocol(std::string_view handler, const ProtocolKey& key)
          to_string(Format{key.type, key.encoding}), key.variant);
 }
 
-Registry::Registry(std::vector<fs::path> folders) : folders_(std::move(folders))
+Registry::Registry(std::vector<fs::path> folders)
+    : folders_(plugin_folders(std::move(folders))),
+      recognizer_(std::make_shared<Recognizer>(read_declarations(folders_)))
 {
-    const char* const variable = secure_getenv("SSM_PLUGIN_PATH");
-    for (std::string_view rest = variable != nullptr ? variable : ""; !rest.empty();) {
-        const std::string_view folder = rest.substr(0, rest.find(':'));
-        if (!folder.empty())
-            folders_.emplace_back(folder);
-        rest.remove_prefix(std::min(folder.size() + 1, rest.size()));
-    }
-    folders_.push_back(library_folder() / "ssm");
     for (HandlerInfo& info : peer_handlers())
         add(std::move(info));
 }
@@ -151,7 +138,7 @@ HandlerInfo& Registry::load(std::string_view name)
     const auto file = find_plugin(name);
     if (!file)
         fail(ErrorCode::not_found, "there is no handler '{}'; there are {}", name, join(list()));
-    return loaded_.emplace(name, load_plugin(*file)).first->second;
+    return loaded_.emplace(name, load_plugin(*file, recognizer_->declaration(name))).first->second;
 }
 
 HandlerInfo Registry::handler(std::string_view name)
@@ -165,8 +152,17 @@ void Registry::add(HandlerInfo info)
     check(info);
     const std::lock_guard lock(mutex_);
     const std::string name = info.name;
-    if (!loaded_.emplace(name, std::move(info)).second)
+    if (loaded_.contains(name))
         fail(ErrorCode::exists, "a handler called '{}' is already in use", name);
+    if (info.file_types != FileTypes{} || !recognizer_->declaration(name).handler.empty())
+        recognizer_ = std::make_shared<Recognizer>(recognizer_->with(info));
+    loaded_.emplace(name, std::move(info));
+}
+
+std::shared_ptr<const Recognizer> Registry::recognizer() const
+{
+    const std::lock_guard lock(mutex_);
+    return recognizer_;
 }
 
 void Registry::install(std::string_view name, const Protocol& protocol)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "plugin/recognize.h"
+
 #include <ssm/plugin.h>
 
 #include <map>
@@ -18,6 +20,8 @@ public:
     [[nodiscard]] bool knows(std::string_view name) const;
     HandlerInfo handler(std::string_view name);
     void add(HandlerInfo info);
+    /// For the handlers that are known now.
+    [[nodiscard]] std::shared_ptr<const Recognizer> recognizer() const;
 
     void install(std::string_view name, const Protocol& protocol);
     void remove(std::string_view name, const ProtocolKey& key);
@@ -30,9 +34,8 @@ private:
     std::vector<std::filesystem::path> folders_;
     mutable std::mutex mutex_;
     std::map<std::string, HandlerInfo, std::less<>> loaded_;
+    std::shared_ptr<const Recognizer> recognizer_;
 };
-
-bool is_handler_name(std::string_view name) noexcept;
 
 /// The most specific of `protocols` that covers `key`, or null.
 const Protocol* best_match(const std::vector<Protocol>& protocols, const ProtocolKey& key) noexcept;

@@ -1,0 +1,1 @@
+ssm_add_fuzzer(file_types SOURCES file_types.cpp LIBRARIES ssm-objects)
