@@ -26,6 +26,7 @@ endforeach()
 
 if(NOT SSM_SANITIZE)
   add_test(NAME abi COMMAND ${PROJECT_SOURCE_DIR}/tools/abi/check $<TARGET_FILE:ssm> $<TARGET_FILE:ssm-testing>)
+  add_test(NAME abi-can-fail COMMAND ${PROJECT_SOURCE_DIR}/tools/abi/self-test $<TARGET_FILE:ssm>)
 endif()
 
 if(TARGET ssmctl)
