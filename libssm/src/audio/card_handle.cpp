@@ -37,6 +37,12 @@ public:
     }
 
     [[nodiscard]] bool plays() const noexcept { return device_ && device_->link().runs(); }
+    /// Cuts off what a stream that has paused left to be played. A stand-in goes on.
+    void stop() const noexcept
+    {
+        if (device_ && !device_->link().is_lost())
+            device_->stop();
+    }
 
 private:
     /// First, because a device takes the lock as it goes.
@@ -104,8 +110,11 @@ void CardHandle::leave(bool in_good_order)
 {
     const std::lock_guard lock(card_->opening);
     claim_.reset();
-    if (!std::exchange(has_left_, true))
-        card_->remove_user(user_, in_good_order);
+    if (std::exchange(has_left_, true))
+        return;
+    if (card_->has_one_user())
+        DriverLock(*card_).stop();
+    card_->remove_user(user_, in_good_order);
 }
 
 std::shared_ptr<Device> CardHandle::fixed_device() const
@@ -127,13 +136,14 @@ Format CardHandle::accept(const Format& wanted)
 {
     if (const auto device = fixed_device())
         return device->link().setup().format;
-    const std::lock_guard lock(card_->access);
+    const DriverLock lock(*card_);
     return negotiator().accept(wanted);
 }
 
 DeviceSetup CardHandle::open(const Format& format)
 {
-    const std::lock_guard lock(card_->access);
+    const DriverLock lock(*card_);
+    lock.stop();
     DeviceSetup setup = DeviceSetup::open(negotiator(), format);
     card_->remember(setup);
     return setup;

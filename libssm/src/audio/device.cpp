@@ -113,7 +113,7 @@ void Device::drop(Voice& voice) noexcept
 
 bool Device::is_needed_besides(const Voice* voice) const noexcept
 {
-    if (voices_.size() > 1 && last_heard_ < play_until_)
+    if (play_until_ != 0 && last_heard_ < play_until_)
         return true;
     return std::any_of(voices_.begin(), voices_.end(),
                        [&](const Voice* other) { return other != voice && other->active_; });
@@ -145,6 +145,14 @@ void Device::activate(Voice& voice) noexcept
 void Device::deactivate(Voice& voice) noexcept
 {
     voice.active_ = false;
+    stop_unless_needed();
+}
+
+void Device::stop() noexcept
+{
+    for (Voice* voice : voices_)
+        voice->active_ = false;
+    play_until_ = 0;
     stop_unless_needed();
 }
 
@@ -298,8 +306,11 @@ std::int64_t Device::top_up(std::int64_t queued, TimePoint instant)
     if (depth == 0)
         depth = std::min(setup_.capacity, setup_.frames(first_depth));
     if (misses_voice_) {
-        depth = std::min({depth, setup_.capacity / 2, setup_.frames(low_water)});
         waits_since_ = waits_since_.value_or(instant);
+        depth = std::min(depth, setup_.capacity / 2);
+        // If it is held for long, the others need more of a margin than this.
+        if (instant < *waits_since_ + gathering_time)
+            depth = std::min(depth, setup_.frames(low_water));
     }
     // A young device is visited far more often than it needs feeding.
     if (depth - queued < setup_.segment / 2)

@@ -89,6 +89,8 @@ public:
     void activate(Voice& voice) noexcept;
     /// The card stops at once if nothing else needs it.
     void deactivate(Voice& voice) noexcept;
+    /// The card stops at once, for it is about to be closed or set up anew.
+    void stop() noexcept;
     /// It runs at least until all that has been written has been heard.
     void play_out() noexcept { play_until_ = written_; }
 

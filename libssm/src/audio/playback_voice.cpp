@@ -230,6 +230,7 @@ void PlaybackNode::steer(std::int64_t frames, TimePoint instant)
     resamples_ = !beside;
     steering_.reset(ideal);
     jump_to(due);
+    fades_from_ = due.frame;
 }
 
 void PlaybackNode::jump_to(FramePosition position) noexcept

@@ -10,6 +10,16 @@ Scaler::Scaler(std::shared_ptr<Volume> volume, const Format& format, bool in_pla
 {
 }
 
+Scaler::~Scaler()
+{
+    volume_->unwatch(is_needed_);
+}
+
+void Scaler::attach(std::atomic<bool>& is_needed)
+{
+    volume_->watch(is_needed_ = &is_needed);
+}
+
 std::span<std::byte> Scaler::output_for(const Buffer& buffer, std::size_t slot)
 {
     if (in_place_)
@@ -23,10 +33,8 @@ std::span<std::byte> Scaler::output_for(const Buffer& buffer, std::size_t slot)
 
 void Scaler::edit(Buffer& buffer, std::size_t slot)
 {
-    constexpr Duration jump = std::chrono::milliseconds(5);
-    if (std::chrono::abs(buffer.time - expected_) > jump)
+    if (std::exchange(has_moved_, false))
         volume_->move_to(buffer.time);
-    expected_ = buffer.time + buffer.duration;
     if (volume_->steady(buffer.time, buffer.duration) == 1)
         return;
 

@@ -15,6 +15,10 @@ public:
     Scaler(std::shared_ptr<Volume> volume, const Format& format, bool in_place, bool dithers,
            Stage& target);
 
+    ~Scaler();
+
+    void attach(std::atomic<bool>& is_needed) override;
+    void restart() noexcept override { has_moved_ = true; }
     void edit(Buffer& buffer, std::size_t slot) override;
 
 private:
@@ -28,7 +32,8 @@ private:
     bool dithers_;
     Stage& target_;
 
-    Duration expected_{};
+    std::atomic<bool>* is_needed_ = nullptr;
+    bool has_moved_ = false;
     Dither dither_;
     /// Made when they are first needed, since most streams never change their volume.
     std::vector<std::vector<std::byte>> copies_;

@@ -66,7 +66,22 @@ void Volume::queue(const Change& change)
     else if (changes_.size() == most)
         changes_.pop_back();
     changes_.push_back(change);
-    has_changes_ = true;
+    has_changes_ = was_changed_ = true;
+    for (std::atomic<bool>* flag : flags_)
+        *flag = true;
+}
+
+void Volume::watch(std::atomic<bool>* flag)
+{
+    const std::lock_guard lock(mutex_);
+    flags_.push_back(flag);
+    *flag = was_changed_ || gain_ != 1;
+}
+
+void Volume::unwatch(std::atomic<bool>* flag) noexcept
+{
+    const std::lock_guard lock(mutex_);
+    std::erase(flags_, flag);
 }
 
 Duration Volume::begin_changes(Duration time) noexcept

@@ -35,6 +35,10 @@ public:
     [[nodiscard]] double gain() const noexcept { return gain_; }
     [[nodiscard]] bool is_muted() const noexcept { return muted_; }
 
+    /// Until unwatch(), `flag` is set as soon as the gain may be other than 1.
+    void watch(std::atomic<bool>* flag);
+    void unwatch(std::atomic<bool>* flag) noexcept;
+
     /// Why the stream's present path cannot apply it; empty if it can.
     [[nodiscard]] std::string_view obstacle() const noexcept { return obstacle_.load(); }
     /// `reason` is a literal.
@@ -65,6 +69,8 @@ private:
 
     std::mutex mutex_;
     std::vector<Change> changes_;
+    std::vector<std::atomic<bool>*> flags_;
+    bool was_changed_ = false;
     std::atomic<bool> has_changes_{false};
     std::atomic<double> gain_;
     std::atomic<bool> muted_{false};

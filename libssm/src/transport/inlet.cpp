@@ -28,6 +28,13 @@ Inlet::Inlet(const Pool& pool, std::span<std::byte> ring, std::uint32_t slots, D
 {
 }
 
+void Inlet::edit_with(std::shared_ptr<Editor> editor)
+{
+    editor_ = std::move(editor);
+    if (editor_)
+        editor_->attach(edits_);
+}
+
 bool Inlet::fetch()
 {
     while (ring_.empty()) {
@@ -50,7 +57,7 @@ bool Inlet::fetch()
                      .marks = marks_of(slot),
                      .index = slot.buffer};
     has_front_ = true;
-    if (editor_ && front_.marker == 0)
+    if (edits_.load(std::memory_order_relaxed) && front_.marker == 0)
         editor_->edit(front_.buffer, kept_count_ == 0 ? 0 : 1 + ring_.taken() % kept_.size());
     return true;
 }
@@ -93,6 +100,8 @@ void Inlet::notify() noexcept
 
 void Inlet::clear()
 {
+    if (edits_)
+        editor_->restart();
     std::fill(kept_.begin(), kept_.end(), 0);
     kept_count_ = 0;
     for (std::uint32_t left = ring_.queued(); left > 0; --left)

@@ -29,6 +29,10 @@ public:
     /// Changes buffers before the consumer sees them.
     class Editor {
     public:
+        /// It is passed over, at no cost, until it sets `is_needed` from any thread.
+        virtual void attach(std::atomic<bool>& is_needed) = 0;
+        /// The next buffer does not follow from the last.
+        virtual void restart() noexcept = 0;
         /// It may point `buffer` at a copy. No other that is still in use has the same `slot`.
         virtual void edit(Buffer& buffer, std::size_t slot) = 0;
 
@@ -39,7 +43,8 @@ public:
     Inlet(const Pool& pool, std::span<std::byte> ring, std::uint32_t slots, Doorbell& producer,
           Pullable* upstream = nullptr);
 
-    void edit_with(std::shared_ptr<Editor> editor) noexcept { editor_ = std::move(editor); }
+    /// `editor` may be null.
+    void edit_with(std::shared_ptr<Editor> editor);
 
     /// The oldest arrival that is not yet popped, or null. The caller may trim its buffer.
     /// Throws io for a corrupt ring.
@@ -87,12 +92,13 @@ private:
     RingConsumer ring_;
     Doorbell& producer_;
     Pullable* upstream_;
-    std::shared_ptr<Editor> editor_;
     Arrival front_;
     bool has_front_ = false;
+    std::atomic<bool> edits_{false};
     std::vector<std::uint8_t> kept_;
     std::uint32_t kept_count_ = 0;
     std::uint32_t notified_;
+    std::shared_ptr<Editor> editor_;
 };
 
 } // namespace ssm

@@ -113,6 +113,20 @@ TEST_F(SharedCards, APauseLosesAndRepeatsNothing)
     }
 }
 
+TEST_F(SharedCards, WhatAPausedStreamLeftIsHeardAfterTheOtherHasGone)
+{
+    auto other = manager.create_stream("level:0", "rec:a");
+    auto stream = manager.create_stream("level:ramp", "rec:a");
+    other.start();
+    stream.start();
+    manager.sleep_for(533ms);
+    stream.pause();
+    other.close();
+    manager.sleep_for(1s);
+    EXPECT_EQ(sound_on("a"), ramp_of(time_to_frames(stream.time(), 8000)));
+    EXPECT_TRUE(cards["a"].stopped);
+}
+
 TEST_F(SharedCards, AGroupThatHasTheCardToItselfPausesAtOnce)
 {
     auto one = manager.create_stream("level:ramp", "rec:a");
