@@ -17,6 +17,7 @@ void check_odd_input(Subject& subject);
 void check_parameters(Subject& subject);
 
 void check_seeking(Subject& subject);
+void check_unused_seek(Subject& subject);
 void check_commands(Subject& subject);
 void check_closing(Subject& subject);
 void check_sync(Subject& subject);

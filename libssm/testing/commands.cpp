@@ -209,6 +209,36 @@ void check_seeking(Subject& subject)
         trial.require_same_samples();
 }
 
+// The manager never calls it, so the suite does, and sees whether that makes a difference.
+void check_unused_seek(Subject& subject)
+{
+    if (subject.role != Role::source || !subject.info.source || !subject.seekable ||
+        subject.offer.physical_seek || subject.live())
+        return;
+    Source* source = nullptr;
+    HandlerInfo watched = subject.info;
+    watched.name += "-watched";
+    watched.source = [&](const HandlerArgs& args) {
+        auto made = subject.info.source(args);
+        source = made.get();
+        return made;
+    };
+    Trial trial(subject);
+    trial.manager().add_handler(watched);
+    trial.endpoint.location = watched.name + ':' + trial.address();
+    Stream& stream = trial.open();
+
+    const Duration time = subject.length() / 2 + 1ns;
+    bool moved = source->seek(time) != time;
+    if (!moved && subject.repeats()) {
+        stream.start();
+        trial.play_out();
+        for (std::size_t track = 0; track < subject.reference.size(); ++track)
+            moved = moved || !alike(trial.recordings[track], subject.reference[track]);
+    }
+    require(!moved, "its seek() is never called, because its protocol lacks physical_seek");
+}
+
 void check_commands(Subject& subject)
 {
     const unsigned rounds = subject.hints.time == Time::manual ? 8 : 2;

@@ -19,6 +19,7 @@ constexpr std::array all_checks{
     Check{"overwriting", check_overwriting},
     Check{"live and empty input", check_odd_input},
     Check{"parameters", check_parameters},
+    Check{"seeking", check_unused_seek},
     Check{"seeking", check_seeking},
     Check{"commands", check_commands},
     Check{"closing", check_closing},

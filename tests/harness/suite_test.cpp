@@ -173,13 +173,14 @@ private:
 
 std::any add_faulty(Bench& bench, Endpoint& /*endpoint*/)
 {
-    bench.manager().add_handler({.name = "faulty",
-                                 .summary = fault == "no summary" ? "" : "Has one fault",
-                                 .options = {{fault == "bad key" ? "Gain" : "gain", "how loud"}},
-                                 .protocols = {{.physical_seek = true}},
-                                 .source = make<FaultySource>,
-                                 .target = make<FaultyTarget>,
-                                 .filter = make<FaultyFilter>});
+    bench.manager().add_handler(
+        {.name = "faulty",
+         .summary = fault == "no summary" ? "" : "Has one fault",
+         .options = {{fault == "bad key" ? "Gain" : "gain", "how loud"}},
+         .protocols = {{.physical_seek = fault != "does not say that it seeks"}},
+         .source = make<FaultySource>,
+         .target = make<FaultyTarget>,
+         .filter = make<FaultyFilter>});
     return {};
 }
 
@@ -217,6 +218,7 @@ TEST(Suite, CatchesFaultySources)
     expect_caught(Role::source, "reuses lent memory", "^playing: .*lent");
     expect_caught(Role::source, "time goes back", "^playing: time went back");
     expect_caught(Role::source, "seeks wrong", "^seeking: the samples at 250ms");
+    expect_caught(Role::source, "does not say that it seeks", "^seeking: .*physical_seek");
     expect_caught(Role::source, "flush loses data", "^commands: the samples.*flush");
     expect_caught(Role::source, "leaks", "^playing: it leaks descriptors");
     for (const int fd : std::exchange(leaked, {}))
