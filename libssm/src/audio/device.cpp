@@ -30,7 +30,7 @@ Loop& Device::run_on(Loop& loop)
         task_ = loop.add([this] { step(); });
         task_->uses(*this);
         if (!link_.is_lost())
-            task_->uses(card_->driver());
+            task_->uses(card_->stage().handler());
         card_->stage().attach(task_.get(), this);
         loop_ = &loop;
     }
