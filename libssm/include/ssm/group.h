@@ -38,10 +38,10 @@ public:
     /// In the order in which they joined, from the one that was made the master first.
     [[nodiscard]] std::vector<Stream> streams() const;
 
-    /// Makes a stream, and those that share its source, slaves of the group. The group may be in
-    /// any state, and its members are not disturbed. The stream goes to the group's time, if it can
+    /// Makes a stream, and those that share its source, slaves of the group. Both may be in any
+    /// state, and the members are not disturbed. The stream goes to the group's time, if it can
     /// seek, and does as the group does; if that is running, its sound fades in. Throws as
-    /// Manager::enable_sync(), and invalid_state if sync is disabled; then nothing has changed.
+    /// Manager::enable_sync(), and invalid_state if sync is disabled; then the group is unchanged.
     void add(const Slave& slave);
     void add(const Stream& stream);
     /// Takes a stream, and those that share its source, out of the group. Any state. They carry on,

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 // Start, stop, seek and wait, for any set of pipelines.
 #include "api/handles.h"
-#include "group/actions.h"
 #include "stream/target_node.h"
 
 #include <array>
@@ -12,19 +11,18 @@ namespace {
 /// The lock, for a call that changes something: others are told when it ends, however it ends.
 class Change {
 public:
-    explicit Change(const Controls::Impl& controls)
-        : lock(controls.core->lock()), core_(*controls.core)
+    explicit Change(const Controls::Impl& controls) : lock(controls.lock()), guard_(controls.guard)
     {
         static_cast<void>(controls.reference());
     }
     Change(const Change&) = delete;
     Change& operator=(const Change&) = delete;
-    ~Change() { core_.ring(); }
+    ~Change() { guard_->ring(); }
 
     Core::Lock lock;
 
 private:
-    Core& core_;
+    std::shared_ptr<Guarded> guard_;
 };
 
 void throw_any_failure(const Pipelines& pipelines)
@@ -50,41 +48,18 @@ Pipelines startable(const Pipelines& pipelines, std::string_view call)
     return idle;
 }
 
-void start_all(Core& core, Core::Lock& lock, const Pipelines& pipelines)
-{
-    for (Pipeline* pipeline : pipelines) {
-        if (pipeline->state() != State::ended)
-            pipeline->preroll(false);
-    }
-    core.wait_until(lock, TimePoint::max(), [&] {
-        return !in_state(pipelines, {State::failed}).empty() ||
-               get_ready(in_state(pipelines, {State::prerolling, State::prerolled}));
-    });
-    throw_any_failure(pipelines);
-    // Another thread may have paused or stopped some meanwhile, and the later call wins.
-    release(in_state(pipelines, {State::prerolling, State::prerolled}), core.time());
-}
-
 /// Pauses what runs, makes a change, and starts that again.
 template <typename Action>
-void while_paused(Core& core, Core::Lock& lock, const Pipelines& pipelines, Action action)
+void while_paused(const Controls::Impl& controls, Core::Lock& lock, const Pipelines& pipelines,
+                  Action action)
 {
+    const Core& core = *controls.core;
     const Pipelines running = in_state(pipelines, {State::running});
     const Pipelines flushing = in_state(pipelines, {State::flushing});
     pause_all(in_state(pipelines, {State::running, State::flushing}), core.time());
     action();
     flush_all(flushing, core.time());
-    start_all(core, lock, running);
-}
-
-void refuse_fixed_rates(const Pipelines& pipelines)
-{
-    for (Pipeline* pipeline : pipelines) {
-        for (const Branch& branch : pipeline->branches()) {
-            if (branch.end().agreed().fixed_rate && !branch.end().sync().follows())
-                fail(ErrorCode::unsupported, "{}: it runs at its own rate only", branch.route.name);
-        }
-    }
+    start_all(controls, lock, running);
 }
 
 void refuse_live(const Pipelines& pipelines, std::string_view what)
@@ -123,7 +98,7 @@ void end_those_passed(const Controls::Impl& controls, Duration time)
         return;
     for (Pipeline* pipeline : controls.open_pipelines()) {
         if (pipeline != &player.pipeline &&
-            has_ended_by(*pipeline, time + controls.reference().offset))
+            has_ended_by(*pipeline, time + controls.reference().offset()))
             pipeline->end_here();
     }
 }
@@ -132,7 +107,7 @@ void end_those_passed(const Controls::Impl& controls, Duration time)
 Duration seek_point(Branch& reference, Duration target)
 {
     Duration point = target;
-    reference.pipeline.with_handler(reference, Role::source, [&](Handler& source) {
+    reference.pipeline.with_handler(reference.pipeline.graph().source(), [&](Handler& source) {
         point = std::max(static_cast<Source&>(source).seek_point(target), Duration{});
     });
     const Protocol& protocol = reference.path().links.front().agreed;
@@ -151,15 +126,15 @@ Duration seek_all(const Controls::Impl& controls, Core::Lock& lock, Duration off
     }
     Duration wanted = seek_target(controls, offset, origin);
     // Those that share the master's source cannot play without it.
-    if (!has_ended_by(reference.pipeline, wanted + reference.offset))
+    if (!has_ended_by(reference.pipeline, wanted + reference.offset()))
         wanted = std::min(wanted, reference.pipeline.duration().value_or(wanted));
     Branch& player = controls.player_of(wanted);
 
     Pipelines running = in_state(pipelines, {State::running});
     Pipelines prerolled;
-    // One that is between two formats runs, as far as the caller knows.
+    // One that prerolls because its source has changed format counts as running.
     for (Pipeline* filling : in_state(pipelines, {State::prerolling, State::prerolled}))
-        (filling->starts_by_itself ? running : prerolled).push_back(filling);
+        (filling->starts_by_itself() ? running : prerolled).push_back(filling);
     Pipelines paused = in_state(pipelines, {State::paused});
     // A member that had ended does as the rest of its group does.
     for (Pipeline* ended : in_state(pipelines, {State::ended})) {
@@ -169,21 +144,65 @@ Duration seek_all(const Controls::Impl& controls, Core::Lock& lock, Duration off
 
     discard_all(pipelines, core.time(), false);
     const Duration shift = controls.shift_of(player);
-    // One that has yet to begin has no say in where the group stands.
+    // A member whose offset puts its beginning after that place does not round it to a key frame.
     const Duration target = wanted < shift ? wanted : seek_point(player, wanted - shift) + shift;
     for (Pipeline* pipeline : pipelines)
-        pipeline->seek(times_for(*pipeline, target + reference.offset));
+        pipeline->seek(times_for(*pipeline, target + reference.offset()));
     end_those_passed(controls, target);
 
     for (Pipeline* pipeline : in_state(paused, {State::stopped}))
         pipeline->set_paused();
     for (Pipeline* pipeline : in_state(prerolled, {State::stopped}))
         pipeline->preroll(false);
-    start_all(core, lock, running);
+    start_all(controls, lock, running);
     return target;
 }
 
 } // namespace
+
+void refuse_fixed_rates(const Pipelines& pipelines)
+{
+    for (Pipeline* pipeline : pipelines) {
+        for (const auto& branch : pipeline->branches()) {
+            if (branch->end().agreed().fixed_rate && !branch->end().sync().follows())
+                fail(ErrorCode::unsupported, "{}: it runs at its own rate only",
+                     branch->route.name);
+        }
+    }
+}
+
+void start_all(const Controls::Impl& controls, Core::Lock& lock, const Pipelines& pipelines)
+{
+    // While this waits, other threads may close pipelines, or move them out of the group or into
+    // it.
+    std::vector<std::shared_ptr<Pipeline>> starting;
+    for (Pipeline* pipeline : pipelines) {
+        starting.push_back(pipeline->shared_from_this());
+        if (pipeline->state() != State::ended)
+            pipeline->preroll(false);
+    }
+    const Pipelines members = controls.pipelines;
+    const auto those = [&](std::initializer_list<State> states) {
+        Pipelines present;
+        for (const auto& pipeline : starting) {
+            if (lock.covers(*pipeline))
+                present.push_back(pipeline.get());
+        }
+        for (Pipeline* member : controls.pipelines) {
+            if (std::ranges::count(members, member) == 0 &&
+                std::ranges::count(present, member) == 0)
+                present.push_back(member);
+        }
+        return in_state(std::move(present), states);
+    };
+    controls.core->wait_until(lock, TimePoint::max(), [&] {
+        return !those({State::failed}).empty() ||
+               get_ready(those({State::prerolling, State::prerolled}));
+    });
+    throw_any_failure(those({State::failed}));
+    // Those that another thread has paused or stopped meanwhile stay so.
+    release(those({State::prerolling, State::prerolled}), controls.core->time());
+}
 
 void Controls::preroll()
 {
@@ -197,7 +216,7 @@ void Controls::start()
     // A callback that runs meanwhile may drop the handle through which this was called.
     const auto controls = impl_;
     Change change(*controls);
-    start_all(*controls->core, change.lock, startable(controls->pipelines, "start"));
+    start_all(*controls, change.lock, startable(controls->pipelines, "start"));
 }
 
 void Controls::stop(StopMode mode)
@@ -241,13 +260,13 @@ void Controls::discard_until(Duration time)
     if (time <= controls->time())
         return;
     const Duration until = std::min(time, max_time);
-    while_paused(*controls->core, change.lock, pipelines, [&] {
+    while_paused(*controls, change.lock, pipelines, [&] {
         for (Pipeline* pipeline : in_state(
                  pipelines, {State::stopped, State::prerolling, State::prerolled, State::paused})) {
             const bool was_still =
                 pipeline->state() == State::stopped || pipeline->state() == State::paused;
             pipeline->preroll(false);
-            pipeline->skip_to(times_for(*pipeline, until + reference.offset));
+            pipeline->skip_to(times_for(*pipeline, until + reference.offset()));
             if (was_still)
                 pipeline->set_paused();
         }
@@ -263,12 +282,14 @@ Duration Controls::step()
     refuse_live(controls->open_pipelines(), "be stepped");
     Branch* video = nullptr;
     for (Pipeline* pipeline : controls->open_pipelines()) {
-        for (Branch& each : pipeline->branches())
-            video = video == nullptr && each.paces_video() ? &each : video;
+        for (const auto& each : pipeline->branches())
+            video = video == nullptr && each->paces_video() ? each.get() : video;
     }
     if (video == nullptr)
         fail(ErrorCode::unsupported,
              "no target shows video at its time, so there is no frame to step to");
+    // It may be removed, or leave the group, while this waits.
+    const auto kept = std::pair(video->shared_from_this(), video->pipeline.shared_from_this());
     Branch& branch = *video;
 
     pause_all(controls->pipelines, core.time());
@@ -276,10 +297,12 @@ Duration Controls::step()
         pipeline->preroll(false);
         pipeline->set_paused(false);
     }
+    const std::string source = branch.pipeline.label();
     std::optional<Duration> next;
     const TimePoint deadline = core.now() + branch.pipeline.timeout();
     const auto has_come = [&] {
-        if (branch.pipeline.closed || branch.pipeline.state() != State::paused)
+        if (!change.lock.covers(branch.pipeline) || branch.is_closed() ||
+            branch.pipeline.state() != State::paused)
             return true;
         const Hold hold = branch.pipeline.hold(branch.end());
         return (next = static_cast<TargetNode&>(branch.end()).upcoming()).has_value();
@@ -289,9 +312,9 @@ Duration Controls::step()
                         [] { return false; });
     throw_any_failure(controls->pipelines);
     if (!next && core.now() >= deadline)
-        fail(ErrorCode::timeout, "{}: it did not deliver the next frame", branch.pipeline.label());
+        fail(ErrorCode::timeout, "{}: it did not deliver the next frame", source);
     for (Pipeline* pipeline : next ? in_state(controls->pipelines, {State::paused}) : Pipelines{}) {
-        pipeline->skip_to(times_for(*pipeline, *next + branch.offset));
+        pipeline->skip_to(times_for(*pipeline, *next + branch.offset()));
         pipeline->set_paused();
     }
     return controls->time();
@@ -315,11 +338,7 @@ void Controls::set_rate(double rate)
     refuse_live(affected, "change its rate");
     if (rate != 1)
         refuse_fixed_rates(affected);
-    // Others of the group may lose their last handle while the start waits.
-    std::vector<std::shared_ptr<Pipeline>> kept;
-    for (Pipeline* pipeline : affected)
-        kept.push_back(pipeline->shared_from_this());
-    while_paused(*controls->core, change.lock, affected, [&] {
+    while_paused(*controls, change.lock, affected, [&] {
         for (Pipeline* pipeline : affected)
             pipeline->domain->rate = rate;
     });
@@ -327,7 +346,7 @@ void Controls::set_rate(double rate)
 
 double Controls::rate() const
 {
-    const auto lock = impl_->core->lock();
+    const auto lock = impl_->lock();
     return impl_->reference().pipeline.domain->rate;
 }
 
@@ -354,13 +373,13 @@ Duration Controls::seek(Bytes offset, SeekOrigin origin)
 
 Duration Controls::time() const
 {
-    const auto lock = impl_->core->lock();
+    const std::lock_guard lock(impl_->members_mutex);
     return impl_->time();
 }
 
 std::optional<Duration> Controls::duration() const
 {
-    const auto lock = impl_->core->lock();
+    const std::lock_guard lock(impl_->members_mutex);
     return impl_->duration();
 }
 
@@ -369,9 +388,9 @@ State Controls::state() const
     static constexpr std::array by_rank{State::failed,     State::running,   State::flushing,
                                         State::prerolling, State::prerolled, State::paused,
                                         State::stopped};
-    const auto lock = impl_->core->lock();
+    const auto lock = impl_->lock();
     const Branch& reference = impl_->reference();
-    if (impl_->branches.size() == 1 && reference.end_announced &&
+    if (impl_->branches.size() == 1 && reference.has_ended() &&
         reference.pipeline.state() != State::failed)
         return State::ended;
     for (const State state : by_rank) {
@@ -390,15 +409,17 @@ bool Controls::wait_for(Duration timeout)
 {
     const auto controls = impl_;
     Core& core = *controls->core;
-    auto lock = core.lock();
+    auto lock = controls->lock();
     const TimePoint now = core.now();
     const TimePoint deadline = timeout >= TimePoint::max() - now ? TimePoint::max() : now + timeout;
     const auto over = [&] {
+        if (controls->branches.size() == 1 && controls->branches.front()->is_closed())
+            return true;
         bool all = true;
         for (const Pipeline* pipeline : controls->pipelines) {
-            if (!pipeline->closed && pipeline->state() == State::failed)
+            if (!pipeline->is_closed() && pipeline->state() == State::failed)
                 return true;
-            all = all && (pipeline->closed || pipeline->at_rest());
+            all = all && (pipeline->is_closed() || pipeline->at_rest());
         }
         return all;
     };

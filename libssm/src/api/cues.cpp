@@ -8,10 +8,10 @@ namespace {
 /// Holds every branch at its time, and has them paused when that is reached.
 class PauseCue final : public CallbackAlarm {
 public:
-    PauseCue(const Controls::Impl& controls, const Branch& player, Duration at,
+    PauseCue(const Controls::Impl& controls, Branch& player, Duration at,
              std::weak_ptr<Listener> listener)
         : CallbackAlarm(Kind::cue, at, controls.core->dispatcher(), std::move(listener)),
-          reference_(player)
+          player_(player.shared_from_this())
     {
         for (Pipeline* pipeline : controls.pipelines)
             pipelines_.push_back(pipeline->shared_from_this());
@@ -20,9 +20,8 @@ public:
     bool raise(const Event& event) override
     {
         for_each_branch([&](Branch& branch) {
-            branch.remove_stop(this, true);
-            branch.pipeline.pause_is_due = true;
-            branch.pipeline.ring();
+            branch.change_stops([&](StopPoints& stops) { stops.reach(this); });
+            branch.pipeline.request_pause();
         });
         return CallbackAlarm::raise(event);
     }
@@ -32,7 +31,8 @@ public:
         if (position > time)
             return lift();
         for_each_branch([&](Branch& branch) {
-            branch.set_stop(this, time + reference_.offset - branch.offset);
+            const Duration own_time = time + player_->offset() - branch.offset();
+            branch.change_stops([&](StopPoints& stops) { stops.set(this, own_time); });
         });
     }
 
@@ -41,7 +41,9 @@ public:
 
     void lift()
     {
-        for_each_branch([&](Branch& branch) { branch.remove_stop(this); });
+        for_each_branch([&](Branch& branch) {
+            branch.change_stops([&](StopPoints& stops) { stops.remove(this); });
+        });
     }
 
 private:
@@ -49,12 +51,14 @@ private:
     void for_each_branch(Action action)
     {
         for (const auto& pipeline : pipelines_) {
-            if (!pipeline->closed)
-                std::for_each(pipeline->branches().begin(), pipeline->branches().end(), action);
+            for (const auto& branch : pipeline->branches()) {
+                if (!branch->is_closed())
+                    action(*branch);
+            }
         }
     }
 
-    const Branch& reference_;
+    std::shared_ptr<const Branch> player_;
     std::vector<std::shared_ptr<Pipeline>> pipelines_;
 };
 
@@ -66,79 +70,106 @@ void require_time_cues(const Branch& branch)
     }
 }
 
-/// With the lock: readies a cue whose time is `branch`'s own, and gives the clock to add it to.
-std::shared_ptr<ManagedClock> clock_for(const Controls::Impl& controls, Branch& branch,
-                                        CallbackAlarm& cue)
+/// With the lock: adds a cue whose time is `branch`'s own to the clock of that.
+Cue::Undo place_on(const Controls::Impl& controls, Branch& branch,
+                   std::shared_ptr<CallbackAlarm> cue)
 {
     require_time_cues(branch);
-    cue.stream = branch.route.name;
-    cue.shift = controls.shift_of(branch);
+    cue->stream = branch.route.name;
+    cue->shift = controls.shift_of(branch);
     // The clock may be new, and have no deadline yet.
     branch.pipeline.ring();
-    return branch.clock(controls.core->now());
+    return add_alarm(branch.clock.get(controls.core->now()), std::move(cue));
 }
 
-Subscription add_cue(const Controls::Impl& controls, Branch& branch,
-                     const std::shared_ptr<Listener>& listener,
-                     const std::shared_ptr<CallbackAlarm>& cue, std::function<void()> undo = {})
+Cue::Undo place_once(const Controls::Impl& controls, Duration time,
+                     const std::weak_ptr<Listener>& listener)
 {
-    return subscribe({controls.core, clock_for(controls, branch, *cue)}, listener, cue,
-                     std::move(undo));
+    Branch& player = controls.player_of(time);
+    return place_on(controls, player,
+                    std::make_shared<CallbackAlarm>(Alarm::Kind::cue,
+                                                    time - controls.shift_of(player),
+                                                    controls.core->dispatcher(), listener));
+}
+
+Cue::Undo place_recurring(const Controls::Impl& controls, Duration period,
+                          const std::weak_ptr<Listener>& listener)
+{
+    const auto recurring = [&](Duration after) {
+        auto cue = std::make_shared<CallbackAlarm>(Alarm::Kind::cue, after,
+                                                   controls.core->dispatcher(), listener);
+        cue->period = period;
+        return cue;
+    };
+    Branch& first = controls.reference();
+    Branch* const next = controls.successor();
+    if (next == nullptr)
+        return place_on(controls, first, recurring({}));
+    require_time_cues(first);
+    const Duration last_of_first = *first.pipeline.duration() / period * period;
+    auto later = place_on(controls, *next, recurring(last_of_first - controls.shift_of(*next)));
+    return [later = std::move(later), sooner = place_on(controls, first, recurring({}))] {
+        sooner();
+        later();
+    };
+}
+
+Cue::Undo place_pause(const Controls::Impl& controls, Duration time,
+                      const std::weak_ptr<Listener>& listener)
+{
+    Branch& player = controls.player_of(time);
+    const auto cue =
+        std::make_shared<PauseCue>(controls, player, time - controls.shift_of(player), listener);
+    return [cue, remove = place_on(controls, player, cue)] {
+        remove();
+        cue->lift();
+    };
+}
+
+using Placer = Cue::Undo (*)(const Controls::Impl&, Duration, const std::weak_ptr<Listener>&);
+
+Subscription add_cue(Controls::Impl& controls, Placer placer, Duration time, EventCallback callback)
+{
+    const auto listener = make_listener(std::move(callback));
+    const auto cue = std::make_shared<Cue>();
+    cue->place = [placer, time = bounded(time), weak = std::weak_ptr(listener)](
+                     const auto& members) { return placer(members, time, weak); };
+    const auto lock = controls.lock();
+    cue->remove = cue->place(controls);
+    if (auto& cues = controls.cues) {
+        // Only when the list would have to grow, so that adding many stays cheap.
+        if (cues->size() == cues->capacity())
+            std::erase_if(*cues, [](const auto& each) { return each.expired(); });
+        cues->push_back(cue);
+    }
+    return make_subscription({controls.core, listener, [cue] { cue->remove(); }, controls.guard});
 }
 
 } // namespace
 
 MediaClock Controls::clock() const
 {
-    const auto lock = impl_->core->lock();
+    const auto lock = impl_->lock();
     Branch& branch = impl_->reference();
     branch.pipeline.ring();
-    return make_clock({impl_->core, branch.clock(impl_->core->now())});
+    return make_clock({impl_->core, branch.clock.get(impl_->core->now())});
 }
 
 Subscription Controls::at(Duration time, EventCallback callback)
 {
-    const auto listener = make_listener(std::move(callback));
-    const auto lock = impl_->core->lock();
-    Branch& player = impl_->player_of(bounded(time));
-    return add_cue(*impl_, player, listener,
-                   std::make_shared<CallbackAlarm>(Alarm::Kind::cue, time - impl_->shift_of(player),
-                                                   impl_->core->dispatcher(), listener));
+    return add_cue(*impl_, place_once, time, std::move(callback));
 }
 
 Subscription Controls::every(Duration period, EventCallback callback)
 {
-    const auto listener = make_listener(std::move(callback));
     if (bounded(period) < std::chrono::milliseconds(1))
         fail(ErrorCode::invalid_argument, "a cue cannot recur more often than every 1ms");
-    const auto recurring = [&](Duration after) {
-        auto cue = std::make_shared<CallbackAlarm>(Alarm::Kind::cue, after,
-                                                   impl_->core->dispatcher(), listener);
-        cue->period = period;
-        return cue;
-    };
-    const auto lock = impl_->core->lock();
-    Branch& first = impl_->reference();
-    Branch* const next = impl_->successor();
-    if (next == nullptr)
-        return add_cue(*impl_, first, listener, recurring({}));
-    const auto later =
-        recurring(*first.pipeline.duration() / period * period - impl_->shift_of(*next));
-    require_time_cues(first);
-    const auto clock = clock_for(*impl_, *next, *later);
-    clock->add(*later);
-    return add_cue(*impl_, first, listener, recurring({}),
-                   [clock, later] { clock->remove(*later); });
+    return add_cue(*impl_, place_recurring, period, std::move(callback));
 }
 
 Subscription Controls::pause_at(Duration time, EventCallback callback)
 {
-    const auto listener = make_listener(std::move(callback));
-    const auto lock = impl_->core->lock();
-    Branch& player = impl_->player_of(bounded(time));
-    const auto cue =
-        std::make_shared<PauseCue>(*impl_, player, time - impl_->shift_of(player), listener);
-    return add_cue(*impl_, player, listener, cue, [cue] { cue->lift(); });
+    return add_cue(*impl_, place_pause, time, std::move(callback));
 }
 
 Subscription Stream::on_data(std::span<const std::byte> pattern, EventCallback callback)
@@ -147,21 +178,21 @@ Subscription Stream::on_data(std::span<const std::byte> pattern, EventCallback c
     const auto listener = make_listener(std::move(callback));
     if (pattern.empty() || pattern.size() > longest)
         fail(ErrorCode::invalid_argument, "a data cue has 1 to {} bytes", longest);
-    const auto lock = impl()->core->lock();
+    const auto lock = impl()->lock();
     Branch& branch = impl()->reference();
     if (!branch.end().agreed().data_cues)
         fail(ErrorCode::unsupported, "{}: its protocol has no data cues", branch.route.name);
 
-    branch.clock(impl()->core->now());
+    branch.clock.get(impl()->core->now());
     const Hold hold = branch.pipeline.hold(branch.end());
-    auto remove = [pipeline = branch.pipeline.shared_from_this(), &branch,
+    auto remove = [kept = branch.shared_from_this(), &branch,
                    number = branch.add_pattern(pattern, listener)] {
-        if (pipeline->closed)
+        if (branch.is_closed())
             return;
         const Hold again({&branch.end()}, Duration::max());
         branch.remove_pattern(number);
     };
-    return make_subscription({impl()->core, listener, std::move(remove)});
+    return make_subscription({impl()->core, listener, std::move(remove), impl()->guard});
 }
 
 } // namespace ssm

@@ -4,16 +4,6 @@
 #include <array>
 
 namespace ssm {
-namespace {
-
-Branch& branch_of(const Controls::Impl& stream, const Core& core)
-{
-    if (stream.core.get() != &core)
-        fail(ErrorCode::invalid_argument, "the stream belongs to another manager");
-    return stream.reference();
-}
-
-} // namespace
 
 Manager::Manager(const ManagerOptions& options) : impl_(std::make_shared<Impl>(options)) {}
 
@@ -86,11 +76,11 @@ std::vector<Stream> Manager::create_streams_for_tracks(const Endpoint& source,
 
 Stream Manager::determine_master(const std::vector<Stream>& streams) const
 {
-    const auto lock = impl_->lock();
+    const auto lock = impl_->lock(impl_->make_guarded<Tie>(), guards_of(streams, *impl_));
     std::vector<Branch*> branches;
     branches.reserve(streams.size());
     for (const Stream& stream : streams)
-        branches.push_back(&branch_of(Access::unwrap(stream), *impl_));
+        branches.push_back(&branch_of(stream));
     const auto chosen = std::find(branches.begin(), branches.end(), &choose_master(branches));
     return streams[chosen - branches.begin()];
 }
@@ -98,46 +88,41 @@ Stream Manager::determine_master(const std::vector<Stream>& streams) const
 Group Manager::enable_sync(const Stream& master, const std::vector<Slave>& slaves,
                            const SyncOptions& options)
 {
-    // Before the lock, so that it is destroyed after it.
-    const auto group = std::make_shared<GroupHandle>();
-    group->core = impl_;
-    const auto lock = impl_->lock();
+    // Before the lock, so that they are destroyed after it.
+    const auto group = std::make_shared<GroupHandle>(impl_);
+    std::vector<Stream> members{master};
+    for (const Slave& slave : slaves)
+        members.push_back(slave.stream);
+    const auto lock = group->lock(guards_of(members, *impl_));
 
-    const auto enrol = [&](const Stream& stream) {
-        Branch& branch = branch_of(Access::unwrap(stream), *impl_);
-        if (std::count(group->branches.begin(), group->branches.end(), &branch) != 0)
-            return false;
-        group->streams.push_back(stream);
-        group->branches.push_back(&branch);
-        return true;
-    };
-    enrol(master);
     SyncDomain::Recipe recipe{
-        .pipelines = {}, .master = group->branches[0], .options = options, .is_group = true};
+        .pipelines = {}, .master = &branch_of(master), .options = options, .is_group = true};
     for (const Slave& slave : slaves) {
-        if (!enrol(slave.stream))
-            fail(ErrorCode::invalid_argument, "'{}' is named twice",
-                 Access::unwrap(slave.stream).reference().route.name);
-        recipe.settings[group->branches.back()] = {slave.offset, slave.tolerance, slave.pulses};
+        const Branch& branch = branch_of(slave.stream);
+        const SlaveSettings settings{slave.offset, slave.tolerance, slave.pulses};
+        if (&branch == recipe.master || !recipe.settings.emplace(&branch, settings).second)
+            fail(ErrorCode::invalid_argument, "'{}' is named twice", branch.route.name);
     }
 
-    for (const Stream& named : std::vector(group->streams)) {
-        Pipeline& pipeline = Access::unwrap(named).reference().pipeline;
+    for (const Stream& named : std::vector(members)) {
+        const Branch& branch = branch_of(named);
+        Pipeline& pipeline = branch.pipeline;
         if (std::count(recipe.pipelines.begin(), recipe.pipelines.end(), &pipeline) != 0)
             continue;
-        const std::string& name = Access::unwrap(named).reference().route.name;
         if (SyncDomain::of(pipeline).is_group())
-            fail(ErrorCode::busy, "'{}' is already in a group; disable that first", name);
+            fail(ErrorCode::busy, "'{}' is already in a group; disable that first",
+                 branch.route.name);
         if (!pipeline.at_rest())
-            fail(ErrorCode::invalid_state, "cannot enable sync while '{}' is {}", name,
+            fail(ErrorCode::invalid_state, "cannot enable sync while '{}' is {}", branch.route.name,
                  to_string(pipeline.state()));
         recipe.pipelines.push_back(&pipeline);
-        for (const Stream& sibling :
-             static_cast<PipelineOwner::Handle&>(Access::unwrap(named)).owner->streams())
-            enrol(sibling);
+        for (const Stream& sibling : PipelineOwner::of(Access::unwrap(named)).streams()) {
+            if (std::count(members.begin(), members.end(), sibling) == 0)
+                members.push_back(sibling);
+        }
     }
-    group->pipelines = recipe.pipelines;
     group->domain = impl_->form_group(std::move(recipe));
+    group->set_members(members);
     return Access::wrap<Group>(group);
 }
 
@@ -162,7 +147,7 @@ TimePoint Manager::now() const noexcept
 
 void Manager::sleep_for(Duration time)
 {
-    auto lock = impl_->lock();
+    auto lock = impl_->lock_nothing();
     const TimePoint deadline = now() + std::min(time, max_time);
     impl_->wait_until(lock, deadline, [] { return false; });
     impl_->wait_for_callbacks(lock, deadline);

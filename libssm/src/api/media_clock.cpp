@@ -11,6 +11,12 @@ Clock::Base own_timebase()
     return [](TimePoint now) { return Reading{now.time_since_epoch(), now, 1}; };
 }
 
+void ring_owner(const ManagedClock& clock) noexcept
+{
+    if (const auto owner = clock.owner.lock())
+        owner->ring();
+}
+
 void check_scale(double scale)
 {
     constexpr double most = 1024;
@@ -22,8 +28,9 @@ void check_scale(double scale)
 /// The lock, and a clock that is up to date.
 class Look {
 public:
-    explicit Look(const MediaClock::Impl& handle)
-        : lock_(handle.core->lock()), core_(*handle.core), clock_(*handle.clock)
+    explicit Look(const MediaClock::Impl& handle, const Guarded::Ties& others = {})
+        : lock_(handle.core->lock(handle.clock->owner.lock(), others)), core_(*handle.core),
+          clock_(*handle.clock)
     {
         const std::uint64_t posted = core_.dispatcher().posted();
         clock_.advance(core_.now());
@@ -41,15 +48,30 @@ protected:
 /// The same, for a call that only the program's own clocks take.
 class Steer : public Look {
 public:
-    explicit Steer(const MediaClock::Impl& handle) : Look(handle)
+    explicit Steer(const MediaClock::Impl& handle, const Guarded::Ties& others = {})
+        : Look(handle, others)
     {
         if (clock_.of_stream)
             fail(ErrorCode::invalid_state, "this is a stream's clock; control the stream instead");
     }
     Steer(const Steer&) = delete;
     Steer& operator=(const Steer&) = delete;
-    ~Steer() { core_.ring(); }
+    ~Steer() { ring_owner(clock_); }
+
+    void set_parent(std::shared_ptr<ManagedClock> parent)
+    {
+        clock_.parent = std::move(parent);
+        lock_.untied();
+    }
 };
+
+/// With the lock: adds `alarm` to `clock` for as long as the result lives.
+Subscription subscribe(const MediaClock::Impl& clock, std::shared_ptr<Listener> listener,
+                       std::shared_ptr<Alarm> alarm)
+{
+    return make_subscription({clock.core, std::move(listener),
+                              add_alarm(clock.clock, std::move(alarm)), clock.clock->owner.lock()});
+}
 
 Subscription add_timer(const MediaClock::Impl& handle, Alarm::Kind kind, Duration time,
                        bool from_now, EventCallback callback, Duration window)
@@ -74,28 +96,21 @@ Duration bounded(Duration time)
     return time;
 }
 
-Subscription subscribe(const MediaClock::Impl& clock, std::shared_ptr<Listener> listener,
-                       std::shared_ptr<Alarm> alarm, std::function<void()> undo)
+Cue::Undo add_alarm(std::shared_ptr<ManagedClock> clock, std::shared_ptr<Alarm> alarm)
 {
-    const auto before = clock.clock->next_due();
-    clock.clock->add(*alarm);
-    if (clock.clock->next_due() != before && clock.clock->owner != nullptr)
-        clock.clock->owner->ring();
-    auto remove = [clock = clock.clock, alarm = std::move(alarm), undo = std::move(undo)] {
-        clock->remove(*alarm);
-        if (undo)
-            undo();
-    };
-    return make_subscription({clock.core, std::move(listener), std::move(remove)});
+    const auto before = clock->next_due();
+    clock->add(*alarm);
+    if (clock->next_due() != before)
+        ring_owner(*clock);
+    return [clock = std::move(clock), alarm = std::move(alarm)] { clock->remove(*alarm); };
 }
 
 MediaClock Manager::create_clock()
 {
-    const auto clock = std::make_shared<ManagedClock>(own_timebase(), Pace::exact);
-    clock->owner = impl_.get();
-    const auto lock = impl_->lock();
-    impl_->add_clock(clock);
-    return make_clock({impl_, clock});
+    const auto owner = impl_->make_guarded<ProgramClock>(own_timebase());
+    const auto lock = impl_->lock(owner);
+    owner->clock.owner = owner;
+    return make_clock({impl_, {owner, &owner->clock}});
 }
 
 ClockState MediaClock::state() const
@@ -135,12 +150,12 @@ void MediaClock::stop()
 
 void MediaClock::reset()
 {
-    const Steer clock(*impl_);
+    Steer clock(*impl_);
     clock->stop();
     clock->set_start_time({});
     clock->set_base(own_timebase(), 1);
     clock->pace = Pace::exact;
-    clock->parent.reset();
+    clock.set_parent(nullptr);
 }
 
 void MediaClock::set_start_time(Duration time)
@@ -151,7 +166,7 @@ void MediaClock::set_start_time(Duration time)
 void MediaClock::set_timebase(std::shared_ptr<const Timebase> timebase, double scale)
 {
     check_scale(scale);
-    const Steer clock(*impl_);
+    Steer clock(*impl_);
     const bool is_own = timebase.get() == &impl_->core->time();
     Clock::Base base;
     if (is_own) {
@@ -163,7 +178,7 @@ void MediaClock::set_timebase(std::shared_ptr<const Timebase> timebase, double s
     }
     clock->set_base(std::move(base), scale);
     clock->pace = is_own ? Pace::exact : Pace::unknown;
-    clock->parent.reset();
+    clock.set_parent(nullptr);
 }
 
 void MediaClock::set_timebase(const MediaClock& parent, double scale)
@@ -171,8 +186,8 @@ void MediaClock::set_timebase(const MediaClock& parent, double scale)
     check_scale(scale);
     if (parent.impl_->core != impl_->core)
         fail(ErrorCode::invalid_argument, "the clock belongs to another manager");
-    const Steer clock(*impl_);
     const std::shared_ptr<ManagedClock>& above = parent.impl_->clock;
+    Steer clock(*impl_, {above->owner.lock()});
     for (const ManagedClock* each = above.get(); each != nullptr; each = each->parent.get()) {
         if (each == impl_->clock.get())
             fail(ErrorCode::invalid_argument, "a clock cannot run on its own time");
@@ -184,7 +199,7 @@ void MediaClock::set_timebase(const MediaClock& parent, double scale)
     };
     clock->set_base(base, scale);
     clock->pace = Pace::unknown;
-    clock->parent = above;
+    clock.set_parent(above);
 }
 
 void MediaClock::step(Duration amount)

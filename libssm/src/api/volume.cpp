@@ -10,10 +10,11 @@ namespace {
 std::vector<Branch*> scalable_streams(const Controls::Impl& handle)
 {
     const Branch& first = handle.reference();
-    std::vector<Branch*> streams = handle.branches;
-    std::erase_if(streams, [](const Branch* branch) {
-        return branch->pipeline.closed || !branch->route.volume->obstacle().empty();
-    });
+    std::vector<Branch*> streams;
+    for (const auto& branch : handle.branches) {
+        if (!branch->is_closed() && branch->route.volume->obstacle().empty())
+            streams.push_back(branch.get());
+    }
     if (streams.empty()) {
         fail(ErrorCode::unsupported, "the volume of '{}' cannot be set: {}", first.route.name,
              first.route.volume->obstacle());
@@ -26,7 +27,7 @@ std::vector<Branch*> scalable_streams(const Controls::Impl& handle)
 template <typename Change>
 void change_volumes(const Controls::Impl& handle, Duration fade, Change change)
 {
-    const auto lock = handle.core->lock();
+    const auto lock = handle.lock();
     const std::vector<Branch*> streams = scalable_streams(handle);
     Duration delay{};
     for (const Branch* branch : streams) {
@@ -78,7 +79,7 @@ void Stream::set_volume(double gain, Duration fade)
 
 double Stream::volume() const
 {
-    const auto lock = impl()->core->lock();
+    const auto lock = impl()->lock();
     return impl()->reference().route.volume->gain();
 }
 
@@ -89,7 +90,7 @@ void Stream::set_muted(bool muted)
 
 bool Stream::muted() const
 {
-    const auto lock = impl()->core->lock();
+    const auto lock = impl()->lock();
     return impl()->reference().route.volume->is_muted();
 }
 

@@ -148,6 +148,12 @@ void PlaybackNode::take_part()
     resamples_ = phase_ != Phase::sounding;
 }
 
+void PlaybackNode::widen_slack(Duration slack)
+{
+    slack_ = std::max(slack_, slack);
+    ring_.grow_to(segments_for(setup_, slack_, pace_));
+}
+
 Reconnection PlaybackNode::reconnect()
 {
     const Reconnection result = device_.reconnect();

@@ -54,6 +54,8 @@ public:
     Reconnection reconnect() override;
     /// While held: whether it has taken the stream's last data from its inlet.
     [[nodiscard]] bool has_last() const noexcept { return marker_ != 0; }
+    /// While held: its source has to run at least that much further ahead than it needs itself.
+    void widen_slack(Duration slack);
     void keep_away() { device_.keep_away(); }
     [[nodiscard]] Duration uncertainty() const noexcept override { return link_.uncertainty(); }
     /// Any thread: how soon a change to its samples can be heard for certain.

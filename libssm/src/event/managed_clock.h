@@ -2,12 +2,12 @@
 #pragma once
 
 #include "event/dispatcher.h"
+#include "event/guarded.h"
 #include "time/clock.h"
-#include "transport/outlet.h"
 
 namespace ssm {
 
-/// A Clock as the manager runs it. Used under the manager's lock.
+/// A Clock as the manager runs it. Used under its owner's lock.
 class ManagedClock : public Clock {
 public:
     /// How well its timebase's rate is known.
@@ -24,12 +24,33 @@ public:
 
     Pace pace;
     bool of_stream = false;
-    /// Who calls advance(); null once nobody does.
-    Doorbell* owner = nullptr;
+    /// Who calls advance(). A pointer to the clock keeps that alive.
+    std::weak_ptr<Guarded> owner;
     std::shared_ptr<ManagedClock> parent;
 
 private:
     Reading last_seen_;
+};
+
+/// Runs a clock that is no stream's.
+class ProgramClock final : public Guarded {
+public:
+    ProgramClock(Doorbell& manager, Clock::Base base) noexcept
+        : Guarded(manager), clock(std::move(base), ManagedClock::Pace::exact)
+    {
+    }
+
+    [[nodiscard]] Ties ties() const override
+    {
+        return clock.parent ? Ties{clock.parent->owner.lock()} : Ties{};
+    }
+    TimePoint raise_cues(TimePoint now) override
+    {
+        clock.advance(now);
+        return clock.deadline();
+    }
+
+    ManagedClock clock;
 };
 
 /// An alarm that posts to a callback.

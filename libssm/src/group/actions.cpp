@@ -25,10 +25,10 @@ Hold hold_timed_nodes(const Pipelines& pipelines)
 Duration lead_for(Pipeline& pipeline, Duration opening, TimePoint now)
 {
     Duration lead = pipeline.graph().live() ? pipeline.graph().source().lead_time() : Duration{};
-    for (const Branch& branch : pipeline.branches()) {
-        const EndNode& end = branch.end();
+    for (const auto& branch : pipeline.branches()) {
+        const EndNode& end = branch->end();
         const Duration silence =
-            std::max(end.time(now) + SyncDomain::lag(branch) - opening, Duration{});
+            std::max(end.time(now) + SyncDomain::lag(*branch) - opening, Duration{});
         lead = std::max(lead, end.lead_time() -
                                   from_seconds(to_seconds(silence) / pipeline.domain->rate));
     }
@@ -40,7 +40,7 @@ Duration lead_for(Pipeline& pipeline, Duration opening, TimePoint now)
 Pipelines in_state(Pipelines pipelines, std::initializer_list<State> states)
 {
     std::erase_if(pipelines, [&](const Pipeline* pipeline) {
-        return pipeline->closed ||
+        return pipeline->is_closed() ||
                std::find(states.begin(), states.end(), pipeline->state()) == states.end();
     });
     return pipelines;
@@ -49,11 +49,39 @@ Pipelines in_state(Pipelines pipelines, std::initializer_list<State> states)
 std::vector<Duration> times_for(Pipeline& pipeline, Duration time)
 {
     std::vector<Duration> times;
-    for (const Branch& branch : pipeline.branches()) {
-        times.push_back(std::clamp(time - branch.offset, Duration{},
+    for (const auto& branch : pipeline.branches()) {
+        times.push_back(std::clamp(time - branch->offset(), Duration{},
                                    pipeline.duration().value_or(Duration::max())));
     }
     return times;
+}
+
+Duration lead_time(const Pipelines& pipelines)
+{
+    // For a seek and a preroll.
+    constexpr Duration margin = std::chrono::milliseconds(50);
+    Duration lead{};
+    for (const Pipeline* pipeline : pipelines) {
+        const Hold hold(pipeline->timed_nodes(), pipeline->timeout());
+        for (const auto& branch : pipeline->branches())
+            lead = std::max(lead, branch->end().lead_time());
+    }
+    return lead + margin;
+}
+
+void move_to(Pipeline& pipeline, Duration time, TimePoint now)
+{
+    using namespace std::chrono_literals;
+    const std::vector<Duration> times = times_for(pipeline, time);
+    const Duration way = times.front() - pipeline.branches().front()->time(now);
+    const bool far = way < -30ms || way > 1s;
+    if (far && pipeline.graph().seekable()) {
+        pipeline.discard(false);
+        pipeline.seek(times);
+    } else if (way.count() > 0 && pipeline.state() != State::ended) {
+        pipeline.preroll(false);
+        pipeline.skip_to(times);
+    }
 }
 
 bool get_ready(const Pipelines& pipelines)
@@ -118,8 +146,8 @@ void release(const Pipelines& pipelines, const Timebase& time)
             for (Pipeline* pipeline : start.members) {
                 if (pipeline->graph().live())
                     let_go(pipeline->graph().source(), {});
-                for (const Branch& branch : pipeline->branches())
-                    let_go(branch.end(), SyncDomain::lag(branch));
+                for (const auto& branch : pipeline->branches())
+                    let_go(branch->end(), SyncDomain::lag(*branch));
             }
         }
     }
@@ -197,15 +225,15 @@ void pause_those_due(const Pipelines& pipelines, const Timebase& time)
 {
     Pipelines due;
     for (Pipeline* pipeline : pipelines) {
-        if (std::exchange(pipeline->pause_is_due, false))
+        if (pipeline->take_pause_request())
             due.push_back(pipeline);
     }
     if (due.empty())
         return;
     pause_all(due, time);
     for (Pipeline* pipeline : due) {
-        for (Branch& branch : pipeline->branches())
-            branch.lift_reached_stop();
+        for (const auto& branch : pipeline->branches())
+            branch->change_stops(std::mem_fn(&StopPoints::lift));
     }
 }
 

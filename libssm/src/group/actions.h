@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-// Steps that act on several pipelines as one. Used under the manager's lock; none waits for data.
+// Steps that act on several pipelines as one. Used under their lock; none waits for data.
 #pragma once
 
 #include "group/sync_domain.h"
@@ -12,6 +12,12 @@ using Pipelines = std::vector<Pipeline*>;
 Pipelines in_state(Pipelines pipelines, std::initializer_list<State> states);
 /// Where each branch is when its group's time is `time`.
 std::vector<Duration> times_for(Pipeline& pipeline, Duration time);
+
+/// How long they need from hearing of a start until they can be heard.
+Duration lead_time(const Pipelines& pipelines);
+/// Brings one that is stopped, paused or ended to its group's `time`: by a seek if that is far and
+/// it can seek, or else by dropping data.
+void move_to(Pipeline& pipeline, Duration time, TimePoint now);
 
 /// Whether prerolling pipelines can be released. Once they have their data, it starts the cards
 /// that have to begin together, and they are ready when the slowest of those runs steadily.

@@ -10,6 +10,7 @@ public:
     ClockLeader(std::shared_ptr<ManagedClock> clock, Transport& transport)
         : clock_(std::move(clock)), group_(transport.create_sync_group())
     {
+        observer_.owner = clock_->owner.lock().get();
         clock_->add(observer_);
     }
 
@@ -66,6 +67,7 @@ public:
         return last_ = status;
     }
 
+    [[nodiscard]] std::shared_ptr<Guarded> tie() const override { return clock_->owner.lock(); }
     [[nodiscard]] TimePoint deadline() const noexcept override { return next_; }
 
 private:
@@ -73,11 +75,15 @@ private:
         using Alarm::Alarm;
         bool raise(const Event& event) override
         {
-            jumped = jumped || event.type == EventType::clock_positioned ||
-                     event.type == EventType::clock_state;
+            if (event.type != EventType::clock_positioned && event.type != EventType::clock_state)
+                return true;
+            jumped = true;
+            if (owner != nullptr)
+                owner->ring();
             return true;
         }
         bool jumped = false;
+        Doorbell* owner = nullptr;
     };
 
     std::shared_ptr<ManagedClock> clock_;

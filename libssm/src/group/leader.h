@@ -19,7 +19,7 @@ struct LeaderStatus {
     Reading reading{};
 };
 
-/// Used under the manager's lock.
+/// Used under the group's lock.
 class ExternalLeader {
 public:
     virtual ~ExternalLeader() = default;
@@ -29,6 +29,8 @@ public:
     virtual void set_lead_time(Duration /*lead*/) {}
     /// The latest status, if there is a new one. Throws io once, if the leader has gone.
     virtual std::optional<LeaderStatus> poll(TimePoint now) = 0;
+    /// What its followers have to share a lock with, if anything.
+    [[nodiscard]] virtual std::shared_ptr<Guarded> tie() const { return nullptr; }
     /// When poll() has to be called even if nothing happens.
     [[nodiscard]] virtual TimePoint deadline() const noexcept { return TimePoint::max(); }
 };

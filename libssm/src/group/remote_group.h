@@ -25,7 +25,7 @@ private:
     TaskPtr task_;
 };
 
-/// The leader's side. Used under the manager's lock; it never waits for a follower.
+/// The leader's side. Used under the group's lock; it never waits for a follower.
 class LeaderServer {
 public:
     using AddSlave = std::function<std::unique_ptr<SyncSlave>(const SlaveTerms&)>;
@@ -54,7 +54,7 @@ private:
     std::vector<Client> clients_;
 };
 
-/// The follower's side. Waits for the leader to appear, so it is called without the manager's lock.
+/// The follower's side. Waits for the leader to appear, so it is called without the group's lock.
 std::unique_ptr<ExternalLeader> connect_to_leader(std::string_view name, Duration timeout,
                                                   Loop& loop, Doorbell& news);
 

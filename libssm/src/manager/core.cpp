@@ -34,6 +34,7 @@ Core::Impl(const ManagerOptions& options)
       transport_(make_transport(provider_)), budget_(options.memory_budget),
       scheduler_(std::in_place, manual_.get(), options.real_time ? Loop::real_time : Loop::normal),
       resources_{{time_, *transport_, regions_}, registry_, budget_, *scheduler_},
+      locks_(time_, *this, manual_ != nullptr), nothing_(make_guarded<Tie>()),
       task_(scheduler_->control().add([this] { serve(); }))
 {
     task_->resume();
@@ -41,10 +42,11 @@ Core::Impl(const ManagerOptions& options)
 
 void Core::shut_down() noexcept
 {
+    is_shutting_ = true;
     // A callback may still be creating streams, so this goes on until the event thread is held.
     for (bool held = false; !held;) {
         held = task_->hold(system_timebase().now() + std::chrono::milliseconds(1));
-        Lock lock(mutex_);
+        std::unique_lock lock(mutex_);
         const auto open = pipelines_;
         lock.unlock();
         for (const auto& pipeline : open) {
@@ -54,13 +56,13 @@ void Core::shut_down() noexcept
                 fmt::print(stderr, "ssm: {}\n", without_controls(error.what()));
             }
         }
+        // Another thread may be in the middle of closing one.
+        lock.lock();
+        for (const auto& pipeline : open)
+            one_closed_.wait(lock, [&] { return std::ranges::count(pipelines_, pipeline) == 0; });
     }
-    {
-        // Another thread may be in the middle of closing one, or of a poll.
-        Lock lock(mutex_);
-        none_closing_.wait(lock, [&] { return closing_ == 0; });
-        is_shut_ = true;
-    }
+    locks_.shut();
+    is_shut_ = true;
     // Some may be waiting for callbacks, which will not come now.
     wake_waiters();
     while (ringers_ != 0)
@@ -69,19 +71,23 @@ void Core::shut_down() noexcept
     scheduler_.reset();
 }
 
-Core::Lock Core::lock()
+Core::Lock Core::lock(std::shared_ptr<Guarded> anchor, const Guarded::Ties& others)
 {
-    Lock lock(mutex_);
-    poll();
+    Lock lock(locks_, std::move(anchor), others);
+    lock.poll();
     // What that did, such as a cue's pause, may have left more to do.
-    if (has_news_.load())
-        poll();
+    lock.poll();
     return lock;
 }
 
 void Core::ring() noexcept
 {
-    has_news_ = true;
+    locks_.ring();
+    changed();
+}
+
+void Core::changed() noexcept
+{
     ++ringers_;
     if (!is_shut_)
         task_->ring();
@@ -96,45 +102,21 @@ void Core::wake_waiters() noexcept
         futex_wake_all(changes_);
 }
 
-void Core::poll()
+TimePoint Core::dispatch() noexcept
 {
-    const TimePoint instant = now();
-    if (is_shut_ || (instant < next_deadline_ && !has_news_.load()))
-        return;
-    has_news_ = false;
-    const std::uint64_t posted = dispatcher_.posted();
-    const TimePoint planned = std::exchange(next_deadline_, TimePoint::max());
-    bool changed = false;
-    for (const auto& pipeline : pipelines_) {
-        changed = pipeline->poll(instant) || changed;
-        next_deadline_ = std::min(next_deadline_, pipeline->deadline());
-    }
-    std::erase_if(clocks_, [&](const auto& weak) {
-        const auto clock = weak.lock();
-        if (clock) {
-            clock->advance(instant);
-            next_deadline_ = std::min(next_deadline_, clock->deadline());
-        }
-        return !clock;
-    });
-    for (const auto& pipeline : pipelines_) {
-        if (pipeline->domain && SyncDomain::of(*pipeline).pipelines().front() == pipeline.get())
-            next_deadline_ = std::min(next_deadline_, SyncDomain::of(*pipeline).poll(instant));
-    }
-    if (changed || posted != dispatcher_.posted() || next_deadline_ != planned) {
-        task_->ring();
-        wake_waiters();
-    }
+    ++ringers_;
+    const TimePoint next = is_shut_ ? TimePoint::max() : locks_.dispatch(*scheduler_->jobs());
+    --ringers_;
+    return next;
 }
 
 void Core::serve() noexcept
 {
-    {
-        const Lock held = lock();
-        task_->wake_at(next_deadline_);
-    }
     // On manual time callbacks run outside the loop, so that they can wait in their turn.
-    if (!manual_ && dispatcher_.deliver())
+    if (manual_)
+        return task_->wake_at(lock_nothing().poll());
+    task_->wake_at(dispatch());
+    if (dispatcher_.deliver())
         wake_waiters();
 }
 
@@ -142,20 +124,21 @@ bool Core::wait_until(Lock& lock, TimePoint deadline, const std::function<bool()
 {
     for (;;) {
         const std::uint32_t seen = changes_;
-        poll();
+        // Whoever waits does the polling, so a slow callback holds up nothing but other callbacks.
+        const TimePoint limit = std::min(deadline, lock.poll());
         if (done())
             return true;
         if (now() >= deadline || is_shut_)
             return false;
-        // Whoever waits does the polling, so a slow callback holds up nothing but other callbacks.
-        const TimePoint limit = std::min(deadline, next_deadline_);
         lock.unlock();
         bool hopeless = false;
         if (manual_) {
             hopeless = !dispatcher_.deliver() && !scheduler_->control().turn(limit);
         } else {
+            const bool event_thread_is_busy = dispatcher_.delivered() != dispatcher_.posted();
+            const TimePoint others = event_thread_is_busy ? dispatch() : TimePoint::max();
             ++waiters_;
-            futex_wait(changes_, seen, limit);
+            futex_wait(changes_, seen, std::min(limit, others));
             --waiters_;
         }
         lock.lock();
@@ -185,35 +168,45 @@ std::shared_ptr<Pipeline> Core::open(const Endpoint& source, const TargetChooser
     Doorbell& news = *this;
     auto pipeline =
         std::make_shared<Pipeline>(resources_, dispatcher_, news, source, choose, options);
-    for (Branch& branch : pipeline->branches())
-        branch.listen({}, listener);
-    const Lock lock(mutex_);
+    for (const auto& branch : pipeline->branches())
+        branch->subscribers.add({}, listener);
     give_own_domain(*pipeline);
-    pipelines_.push_back(pipeline);
-    ring();
+    locks_.add(pipeline);
+    {
+        const std::lock_guard lock(mutex_);
+        pipelines_.push_back(pipeline);
+    }
+    pipeline->ring();
     return pipeline;
 }
 
 void Core::close(Pipeline& pipeline, Lock lock)
 {
-    if (std::exchange(pipeline.closed, true))
+    if (pipeline.is_closed())
         return;
-    for (Branch& branch : pipeline.branches())
-        branch.close_clock();
-    dissolve(std::static_pointer_cast<SyncDomain>(pipeline.domain));
-    std::erase_if(pipelines_, [&](const auto& open) { return open.get() == &pipeline; });
-    ring();
-    ++closing_;
+    pipeline.close_branches();
+    const auto domain = std::static_pointer_cast<SyncDomain>(pipeline.domain);
+    dissolve(domain);
+    for (Pipeline* other : domain->pipelines()) {
+        if (other == &pipeline || is_shutting_)
+            continue;
+        other->raise_for_all(
+            {.type = EventType::sync_disabled, .message = pipeline.branches().front()->route.name},
+            now());
+    }
+    lock.untied();
+    pipeline.ring();
     lock.unlock();
+
     std::exception_ptr error;
     try {
         pipeline.close();
     } catch (...) {
         error = std::current_exception();
     }
-    lock.lock();
-    if (--closing_ == 0)
-        none_closing_.notify_all();
+    const std::lock_guard books(mutex_);
+    std::erase_if(pipelines_, [&](const auto& open) { return open.get() == &pipeline; });
+    one_closed_.notify_all();
     if (error)
         std::rethrow_exception(error);
 }
@@ -247,17 +240,31 @@ void Core::dissolve(const std::shared_ptr<SyncDomain>& domain) noexcept
     for (Pipeline* pipeline : domain->pipelines()) {
         if (pipeline->domain != domain)
             continue;
-        pipeline->domain.reset();
-        try {
-            if (!pipeline->closed) {
-                give_own_domain(*pipeline);
-                pipeline->domain->rate = domain->rate;
-            }
-        } catch (const Error& error) {
-            pipeline->fail_with(error, now());
-            ring();
-        }
+        if (pipeline->branches().front()->is_closed())
+            pipeline->domain.reset();
+        else
+            set_free(*pipeline, *domain);
     }
+}
+
+void Core::leave_group(Pipeline& pipeline)
+{
+    const auto group = std::static_pointer_cast<SyncDomain>(pipeline.domain);
+    group->dismiss(pipeline);
+    set_free(pipeline, *group);
+    group->pipelines().front()->ring();
+    group->take_over();
+}
+
+void Core::set_free(Pipeline& pipeline, const SyncDomain& group) noexcept
+{
+    try {
+        give_own_domain(pipeline);
+        pipeline.domain->rate = group.rate;
+    } catch (const Error& error) {
+        pipeline.fail_with(error, now());
+    }
+    pipeline.ring();
 }
 
 } // namespace ssm

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "group/sync_domain.h"
+#include "manager/lock_table.h"
 
 #include <ssm/manager.h>
 
@@ -10,16 +11,28 @@
 namespace ssm {
 
 /// The manager's books. Handles keep it alive, but its threads and streams end with the Manager.
-struct Manager::Impl final : Doorbell {
+struct Manager::Impl final : Doorbell, private LockTable::Observer {
 public:
-    using Lock = std::unique_lock<std::mutex>;
+    using Lock = LockTable::Lock;
 
     explicit Impl(const ManagerOptions& options);
     /// Closes all pipelines and ends the threads.
     void shut_down() noexcept;
 
-    /// Takes the lock that guards all pipelines and domains, and brings their state up to date.
-    Lock lock();
+    /// Takes the lock of `anchor`, brings `others` under it, and brings all that it guards up to
+    /// date. No thread may take two.
+    Lock lock(std::shared_ptr<Guarded> anchor, const Guarded::Ties& others = {});
+    /// A lock that guards nothing, to wait with.
+    Lock lock_nothing() { return lock(nothing_); }
+    /// Makes something that can be locked and is polled, for as long as it lives.
+    template <typename Kind, typename... Arguments>
+    std::shared_ptr<Kind> make_guarded(Arguments&&... arguments)
+    {
+        auto guarded = std::make_shared<Kind>(static_cast<Doorbell&>(*this),
+                                              std::forward<Arguments>(arguments)...);
+        locks_.add(guarded);
+        return guarded;
+    }
 
     [[nodiscard]] TimePoint now() const noexcept { return time_.now(); }
     [[nodiscard]] const Timebase& time() const noexcept { return time_; }
@@ -32,14 +45,14 @@ public:
     [[nodiscard]] Registry& registry() noexcept { return registry_; }
     [[nodiscard]] Dispatcher& dispatcher() noexcept { return dispatcher_; }
 
-    // Without the lock, which is not held while handlers open or close:
+    // Without a lock, for none is held while a pipeline's handlers open or close:
 
     std::shared_ptr<Pipeline> open(const Endpoint& source, const TargetChooser& choose,
                                    const StreamOptions& options,
                                    const std::weak_ptr<Listener>& listener);
-    void close(Pipeline& pipeline) { close(pipeline, Lock(mutex_)); }
+    void close(Pipeline& pipeline) { close(pipeline, Lock(locks_, pipeline.shared_from_this())); }
 
-    // With the lock:
+    // With the lock of the pipelines concerned:
 
     void close(Pipeline& pipeline, Lock lock);
 
@@ -48,8 +61,8 @@ public:
     /// Gives each open pipeline of `domain` its own again.
     void dissolve(const std::shared_ptr<SyncDomain>& domain) noexcept;
 
-    /// Runs the timers of a clock that is no stream's, for as long as it lives.
-    void add_clock(const std::shared_ptr<ManagedClock>& clock) { clocks_.push_back(clock); }
+    /// Takes a member that is not the last out of its group, and gives it its own domain.
+    void leave_group(Pipeline& pipeline);
 
     /// Gives up the lock until `done` holds. False if `deadline` came first.
     bool wait_until(Lock& lock, TimePoint deadline, const std::function<bool()>& done);
@@ -60,10 +73,14 @@ public:
     void ring() noexcept override;
 
 private:
-    void poll();
+    void changed() noexcept override;
     void serve() noexcept;
+    /// Sees to all that is due in any group, without waiting. Returns when more is.
+    TimePoint dispatch() noexcept;
     void wake_waiters() noexcept;
     void give_own_domain(Pipeline& pipeline);
+    /// The same for one that has been in `group`. It fails if it cannot be bound.
+    void set_free(Pipeline& pipeline, const SyncDomain& group) noexcept;
 
     std::shared_ptr<ManualTimebase> manual_;
     const Timebase& time_;
@@ -76,15 +93,16 @@ private:
     Resources resources_;
     Dispatcher dispatcher_;
 
-    std::mutex mutex_;
-    std::vector<std::shared_ptr<Pipeline>> pipelines_;
-    /// Those that have left that list, and still have tasks.
-    int closing_ = 0;
-    std::condition_variable none_closing_;
-    std::vector<std::weak_ptr<ManagedClock>> clocks_;
-    TimePoint next_deadline_ = TimePoint::max();
+    LockTable locks_;
+    std::shared_ptr<Tie> nothing_;
 
-    std::atomic<bool> has_news_{false};
+    /// Guards the next two, and is held for nothing else.
+    std::mutex mutex_;
+    /// Those that are open, or being closed.
+    std::vector<std::shared_ptr<Pipeline>> pipelines_;
+    std::condition_variable one_closed_;
+    std::atomic<bool> is_shutting_{false};
+
     std::atomic<std::uint32_t> changes_{0};
     std::atomic<int> waiters_{0};
     TaskPtr task_;

@@ -17,24 +17,24 @@ bool keeps_real_time(const Blueprint& blueprint)
            });
 }
 
-void configure(Stage& stage, const Protocol& agreed)
-{
-    stage.call([&] { stage.handler().configure(agreed); });
-}
-
-void configure(const Blueprint::Path& path)
-{
-    for (std::size_t i = 0; i < path.hops.size(); ++i)
-        configure(*path.hops[i].consumer,
-                  path.hops[std::min(i + 1, path.hops.size() - 1)].link.agreed);
-}
-
 bool exports(const Blueprint::Hop& hop)
 {
     return dynamic_cast<const Exporter*>(&hop.consumer->handler()) != nullptr;
 }
 
 } // namespace
+
+void Graph::configure(Stage& stage, const Protocol& agreed)
+{
+    stage.call([&] { stage.handler().configure(agreed); });
+}
+
+void Graph::configure(const Blueprint::Path& path)
+{
+    for (std::size_t i = 0; i < path.hops.size(); ++i)
+        configure(*path.hops[i].consumer,
+                  path.hops[std::min(i + 1, path.hops.size() - 1)].link.agreed);
+}
 
 std::vector<Node*> Graph::Path::nodes() const
 {
@@ -59,6 +59,8 @@ Graph::Graph(const Origin& origin, Blueprint blueprint, const Resources& resourc
     : resources_(resources), options_(options), news_(origin.stage->news()),
       pulled_(options.scheduling == Scheduling::pull), real_time_(keeps_real_time(blueprint)),
       spread_(blueprint.spread), live_delay_(blueprint.live_delay), slack_(blueprint.slack),
+      held_(blueprint.held), tracks_(blueprint.tracks), supplier_(blueprint.supplier),
+      measures_delay_(origin.delay_rule != DelayRule::fixed),
       converters_(std::move(blueprint.converters))
 {
     // A card that freezes holds up the source until it is given up, and the others play on.
@@ -88,15 +90,15 @@ Graph::Graph(const Origin& origin, Blueprint blueprint, const Resources& resourc
     else
         source_ = std::make_unique<SourceNode>(setup, std::move(producer), origin.stamping);
     nodes_.push_back(source_.get());
-    for (const auto& path : blueprint.paths)
-        add_path(path);
-
-    for (const Path& path : paths_) {
-        if (path.end->real_time())
-            source_->add_listener(*path.end, path.lead);
-        if (origin.delay_rule != DelayRule::fixed)
-            last_producer(path).measure_latency(*source_);
+    for (const auto& plan : blueprint.paths) {
+        add_path(plan);
+        connect(paths_.back());
+        selected_.insert(plan.track);
     }
+    if (const auto& capture = blueprint.capture)
+        source_lag_ = capture->time(2 * capture->segment + capture->latency);
+    else if (live())
+        source_lag_ = source.call([&] { return source.handler().latency(); });
 }
 
 ProducerNode& Graph::last_producer(const Path& path) const noexcept
@@ -192,12 +194,21 @@ void Graph::add_path(const Blueprint::Path& plan)
     Path& path = paths_.emplace_back(make_nodes(plan, *source_loop_));
     const std::vector<Node*> nodes = path.nodes();
     nodes_.insert(nodes_.end(), nodes.begin(), nodes.end());
-    LaneTerms terms = path.filters.empty() ? plan.queue : LaneTerms{};
-    terms.track = plan.track;
-    auto [inlet, lane] = source_->connect(*nodes.front(), terms);
-    inlet->edit_with(plan.hops.front().scaler);
+    path.terms = path.filters.empty() ? plan.queue : LaneTerms{};
+    path.terms.track = plan.track;
+    path.scaler = plan.hops.front().scaler;
+}
+
+void Graph::connect(Path& path)
+{
+    auto [inlet, lane] = source_->connect(*path.nodes().front(), path.terms);
+    inlet->edit_with(std::move(path.scaler));
     path.lanes.emplace(path.lanes.begin(), &source_->outlet().pool(), lane);
     path.take_from(std::move(inlet));
+    if (path.end->real_time())
+        source_->add_listener(*path.end, path.lead);
+    if (measures_delay_)
+        last_producer(path).measure_latency(*source_);
 }
 
 std::unique_ptr<EndNode> Graph::replace_card(std::size_t index, const Route& route,
@@ -252,13 +263,15 @@ Loop& Graph::loop_for(const Protocol& offer, Loop* upstream)
     const bool keeps_time = offer.keeps_time || offer.paced;
     if (pulled_ && upstream != nullptr)
         return *upstream;
+    // A card's task runs those of its voices, so their loop must never have two threads.
     if (offer.blocking && !pulled_)
-        return resources_.scheduler.worker();
+        return offer.keeps_time ? resources_.scheduler.private_worker()
+                                : resources_.scheduler.worker();
     // A hand-off within one thread is many times cheaper than one between two.
     if (upstream != nullptr && !keeps_time)
         return *upstream;
     if (!real_time_)
-        return resources_.scheduler.worker();
+        return pulled_ ? resources_.scheduler.private_worker() : resources_.scheduler.worker();
     if (data_loop_ == nullptr)
         data_loop_ = &resources_.scheduler.data();
     return *data_loop_;

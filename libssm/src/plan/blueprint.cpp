@@ -100,6 +100,19 @@ Blueprint::Path plan_last_hop(PathPlanner& planner, const Route& route)
     return std::move(path);
 }
 
+Blueprint::Path plan_path(const Offer& source, const Route& route, const Opener& opener,
+                          std::vector<std::unique_ptr<Stage>>& converters)
+{
+    const auto lock = lock_card(*route.target);
+    PathPlanner planner(source, opener, converters);
+    Stage& target = *route.target;
+    const auto& filters = route.filters;
+    for (std::size_t i = 0; i < filters.size(); ++i)
+        planner.add_chosen(*filters[i], i + 1 < filters.size() ? *filters[i + 1] : target);
+
+    return plan_last_hop(planner, route);
+}
+
 } // namespace
 
 Blueprint::Path plan_end(const Offer& upstream, const Route& route, const Opener& opener,
@@ -110,11 +123,23 @@ Blueprint::Path plan_end(const Offer& upstream, const Route& route, const Opener
     return plan_last_hop(planner, route);
 }
 
+Blueprint::Path plan_addition(const Stage& source, const std::vector<Track>& held,
+                              const std::vector<Protocol>& tracks, const Route& route,
+                              const Opener& opener, std::vector<std::unique_ptr<Stage>>& converters)
+{
+    const std::uint32_t track = pick_track(source, held, route);
+    if (auto* const exporter = dynamic_cast<Exporter*>(&route.target->handler()))
+        exporter->couple(nullptr);
+    Blueprint::Path path = plan_path({source.label(), tracks[track]}, route, opener, converters);
+    path.track = track;
+    return path;
+}
+
 Blueprint::Blueprint(const Origin& origin, const std::vector<const Route*>& routes,
                      const Opener& opener, Scheduling scheduling)
 {
     Stage& source = *origin.stage;
-    const std::vector<Track> held = origin.tracks();
+    held = origin.tracks();
     std::vector<std::uint32_t> picked;
     picked.reserve(routes.size());
     for (const Route* route : routes)
@@ -124,22 +149,21 @@ Blueprint::Blueprint(const Origin& origin, const std::vector<const Route*>& rout
         source.call([&] { source.handler<Source>().select({wanted.begin(), wanted.end()}); });
     }
 
-    describe_source(origin, held, scheduling);
+    describe_source(origin, scheduling);
     for (const Route* route : routes) {
         const std::uint32_t track = picked[paths.size()];
         const bool direct = routes.size() == 1 && route->filters.empty() && !route->needs_volume;
         auto* const exporter = dynamic_cast<Exporter*>(&route->target->handler());
         if (exporter != nullptr && exporter->couple(direct ? &source.handler() : nullptr))
             source_offer.non_streaming = tracks[track].non_streaming = true;
-        paths.push_back(plan_path({source.label(), tracks[track]}, *route, opener));
+        paths.push_back(plan_path({source.label(), tracks[track]}, *route, opener, converters));
         paths.back().track = track;
     }
     measure_slack(origin, routes);
     share_source();
 }
 
-void Blueprint::describe_source(const Origin& origin, const std::vector<Track>& held,
-                                Scheduling scheduling)
+void Blueprint::describe_source(const Origin& origin, Scheduling scheduling)
 {
     Stage& source = *origin.stage;
     Protocol offer;
@@ -194,18 +218,6 @@ void Blueprint::describe_source(const Origin& origin, const std::vector<Track>& 
         tracks[track].bytes_per_unit = 0;
         set_format(tracks[track], held[track].format);
     }
-}
-
-Blueprint::Path Blueprint::plan_path(const Offer& source, const Route& route, const Opener& opener)
-{
-    const auto lock = lock_card(*route.target);
-    PathPlanner planner(source, opener, converters);
-    Stage& target = *route.target;
-    const auto& filters = route.filters;
-    for (std::size_t i = 0; i < filters.size(); ++i)
-        planner.add_chosen(*filters[i], i + 1 < filters.size() ? *filters[i + 1] : target);
-
-    return plan_last_hop(planner, route);
 }
 
 void Blueprint::measure_slack(const Origin& origin, const std::vector<const Route*>& routes)

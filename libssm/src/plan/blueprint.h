@@ -29,6 +29,8 @@ struct Blueprint {
     Blueprint(const Origin& origin, const std::vector<const Route*>& routes, const Opener& opener,
               Scheduling scheduling);
 
+    /// What the source holds.
+    std::vector<Track> held;
     Protocol source_offer;
     /// The same for each track.
     std::vector<Protocol> tracks;
@@ -48,9 +50,7 @@ struct Blueprint {
     Duration slack{};
 
 private:
-    void describe_source(const Origin& origin, const std::vector<Track>& held,
-                         Scheduling scheduling);
-    Path plan_path(const Offer& source, const Route& route, const Opener& opener);
+    void describe_source(const Origin& origin, Scheduling scheduling);
     void measure_slack(const Origin& origin, const std::vector<const Route*>& routes);
     void share_source();
 };
@@ -58,5 +58,11 @@ private:
 /// Plans only the way from `upstream` to the route's target. What it inserts goes to `converters`.
 Blueprint::Path plan_end(const Offer& upstream, const Route& route, const Opener& opener,
                          std::vector<std::unique_ptr<Stage>>& converters);
+
+/// Plans the way to one more target from a source that has `held`, and offers that as `tracks`.
+Blueprint::Path plan_addition(const Stage& source, const std::vector<Track>& held,
+                              const std::vector<Protocol>& tracks, const Route& route,
+                              const Opener& opener,
+                              std::vector<std::unique_ptr<Stage>>& converters);
 
 } // namespace ssm

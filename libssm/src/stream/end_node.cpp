@@ -7,8 +7,8 @@ namespace ssm {
 
 void EndNode::reset(Duration position)
 {
-    end_.set(Duration::max());
     stand_at(position);
+    end_.set(Duration::max());
     Node::reset(position);
     if (inlet_)
         inlet_->clear();

@@ -28,7 +28,7 @@ public:
     void find_pattern(std::int64_t value, std::span<const std::byte> pattern);
     void forget_pattern(std::int64_t value) noexcept { finders_.erase(value); }
 
-    // On the controller's thread:
+    // Any thread, for time() and reading(); otherwise the controller's:
 
     /// What is heard or seen at `now`.
     [[nodiscard]] Duration time(TimePoint now) const noexcept

@@ -2,15 +2,15 @@
 #include "stream/loop.h"
 
 #include "base/futex.h"
+#include "stream/thread.h"
 
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
-#include <sys/prctl.h>
 #include <sys/resource.h>
 
 #include <array>
-#include <csignal>
+#include <system_error>
 
 namespace ssm {
 namespace {
@@ -82,8 +82,13 @@ void Task::watch(int fd, std::uint32_t events)
     if (is_armed(fd) && events == armed_events_)
         return begin_awaiting();
     const bool known = watches(fd);
+    const bool once = (events & EPOLLONESHOT) != 0;
+    // First, because the loop may hear of it at once if this is not its thread.
+    if (once)
+        armed_fd_.set(fd);
     epoll_event event{.events = events, .data = {.ptr = this}};
     if (epoll_ctl(loop_.epoll_.get(), known ? EPOLL_CTL_MOD : EPOLL_CTL_ADD, fd, &event) < 0) {
+        armed_fd_.set(-1);
         // Regular files cannot be watched, because they are always ready.
         if (errno != EPERM)
             throw Error::from_errno(errno, "cannot watch a descriptor");
@@ -93,9 +98,8 @@ void Task::watch(int fd, std::uint32_t events)
         watched_.push_back(fd);
         ++loop_.watches_;
     }
-    if ((events & EPOLLONESHOT) == 0)
+    if (!once)
         return;
-    armed_fd_.set(fd);
     armed_events_ = events;
     begin_awaiting();
 }
@@ -111,7 +115,7 @@ void Task::hear(std::uint32_t events) noexcept
 {
     armed_fd_.set(-1);
     if ((events & EPOLLRDHUP) != 0)
-        hung_up_ = true;
+        hung_up_.set(true);
     ring();
 }
 
@@ -170,20 +174,30 @@ bool Task::try_enter() noexcept
     return gate_.compare_exchange_strong(open, running);
 }
 
+bool Task::run() noexcept
+{
+    if (!try_enter())
+        return true;
+    stop_awaiting();
+    const std::uint64_t run = loop_.begin_run();
+    work_();
+    if (loop_.end_run(run)) {
+        commit_timer();
+        leave();
+        return true;
+    }
+    // The loop's new thread has passed over its wake-ups, and only that may set its timer. The lock
+    // keeps the task from being freed before it is in the queue.
+    const std::lock_guard lock(loop_.retired_mutex_);
+    leave();
+    ring();
+    return false;
+}
+
 void Task::leave() noexcept
 {
     if ((gate_.fetch_and(~running) & held) != 0)
         futex_wake_all(gate_);
-}
-
-void Task::run() noexcept
-{
-    if (!try_enter())
-        return;
-    stop_awaiting();
-    work_();
-    commit_timer();
-    leave();
 }
 
 void Task::Retire::operator()(Task* task) const noexcept
@@ -216,33 +230,72 @@ Loop::Loop(ManualTimebase& time) : Loop(time, &time) {}
 
 Loop::Loop(const char* name, Priority priority) : Loop(system_timebase(), nullptr)
 {
-    thread_ = std::thread([this, name, priority] {
-        // Signals are the application's; with SIGPIPE blocked a closed pipe is a plain error.
-        sigset_t signals;
-        sigfillset(&signals);
-        // If a fault's signal is blocked, the kernel passes over the program's crash handler.
-        for (const int fault : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGSYS})
-            sigdelset(&signals, fault);
-        pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-        prctl(PR_SET_NAME, name);
-        prctl(PR_SET_TIMERSLACK, 1);
+    name_ = name;
+    may_block_ = priority == blocking;
+    Thread& thread = threads_.emplace_back();
+    thread.handle = start_thread(name, [this, priority, &thread] {
         if (priority == real_time)
             take_real_time_priority();
-        while (!quit_) {
-            if (run_ready())
-                continue;
-            const TimePoint next = next_timer();
-            sleep(next == TimePoint::max() ? Duration::max() : next - time_.now());
-        }
+        serve();
+        thread.has_ended = true;
     });
+}
+
+void Loop::serve() noexcept
+{
+    while (!quit_) {
+        const Round round = run_ready();
+        if (round == Round::replaced)
+            return;
+        if (round == Round::worked)
+            continue;
+        const TimePoint next = next_timer();
+        sleep(next == TimePoint::max() ? Duration::max() : next - time_.now());
+    }
+}
+
+inline std::uint64_t Loop::begin_run() noexcept
+{
+    if (!may_block_)
+        return 0;
+    const std::uint64_t run = ++runs_;
+    if (Doorbell* const watchdog = watchdog_)
+        watchdog->ring();
+    return run;
+}
+
+inline bool Loop::end_run(std::uint64_t run) noexcept
+{
+    return !may_block_ || runs_.compare_exchange_strong(run, run + 1);
+}
+
+void Loop::replace_thread(std::uint64_t run) noexcept
+{
+    threads_.remove_if([](Thread& thread) {
+        const bool has_ended = thread.has_ended;
+        if (has_ended)
+            thread.handle.join();
+        return has_ended;
+    });
+    Thread& thread = threads_.emplace_back();
+    try {
+        thread.handle = start_thread(name_, [this, run, &thread] {
+            // Whichever thread ends the run has the loop.
+            if (end_run(run))
+                serve();
+            thread.has_ended = true;
+        });
+    } catch (const std::system_error&) {
+        threads_.pop_back();
+    }
 }
 
 Loop::~Loop()
 {
     quit_ = true;
     rouse();
-    if (thread_.joinable())
-        thread_.join();
+    for (Thread& thread : threads_)
+        thread.handle.join();
     for (Task* task : retired_)
         delete task;
 }
@@ -283,41 +336,42 @@ void Loop::fire_timers(TimePoint now) noexcept
     while (next_timer() <= now) {
         Task& due = *timers_.front().task;
         set_timer(due, TimePoint::max());
-        due.timed_out_ = true;
+        due.timed_out_.set(true);
         due.ring();
     }
 }
 
-bool Loop::run_ready() noexcept
+Loop::Round Loop::run_ready() noexcept
 {
     if (has_retired_.load(std::memory_order_relaxed))
         free_retired();
     if (!timers_.empty())
         fire_timers(time_.now());
 
-    // The stack has the newest first.
-    Task* oldest = nullptr;
-    for (Task* newest = ready_.exchange(nullptr); newest != nullptr;) {
+    // The stack has the newest first. A new thread first finishes the old one's round.
+    for (Task* newest = round_ == nullptr ? ready_.exchange(nullptr) : nullptr;
+         newest != nullptr;) {
         Task* const task = newest;
         newest = task->next_;
-        task->next_ = std::exchange(oldest, task);
+        task->next_ = std::exchange(round_, task);
     }
-    if (oldest == nullptr) {
+    if (round_ == nullptr) {
         busy_rounds_ = 0;
-        return false;
+        return Round::idle;
     }
     const bool crowded = tasks_.load(std::memory_order_relaxed) > crowd;
-    while (oldest != nullptr) {
-        Task& task = *oldest;
-        oldest = task.next_;
-        if (oldest != nullptr && crowded)
-            oldest->prefetch();
+    while (round_ != nullptr) {
+        Task& task = *round_;
+        round_ = task.next_;
+        if (round_ != nullptr && crowded)
+            round_->prefetch();
         task.queued_.exchange(false);
-        task.run();
+        if (!task.run())
+            return Round::replaced;
     }
     if (++busy_rounds_ % rounds_per_poll == 0 && watches_ != 0)
         poll_descriptors();
-    return true;
+    return Round::worked;
 }
 
 void Loop::sleep(Duration longest) noexcept
@@ -365,7 +419,7 @@ void Loop::free_retired() noexcept
 
 bool Loop::turn(TimePoint limit)
 {
-    if (run_ready()) {
+    if (run_ready() == Round::worked) {
         // Work takes no time, but endless work must not keep a deadline from coming.
         if (busy_rounds_ % (16 * rounds_per_poll) == 0)
             manual_->advance(std::min<Duration>(1ms, limit - time_.now()));

@@ -10,6 +10,7 @@
 
 #include <array>
 #include <functional>
+#include <list>
 #include <mutex>
 #include <thread>
 
@@ -29,7 +30,12 @@ public:
     void commit_timer() noexcept;
     /// From the task itself: whether its timer has fired since it last asked. Saves reading a
     /// clock.
-    bool take_timeout() noexcept { return std::exchange(timed_out_, false); }
+    bool take_timeout() noexcept
+    {
+        const bool fired = timed_out_.get();
+        timed_out_.set(false);
+        return fired;
+    }
 
     /// From the task itself, or while it is held. `events` are epoll's.
     void watch(int fd, std::uint32_t events);
@@ -40,7 +46,7 @@ public:
     /// call.
     void await_edge(int fd, std::uint32_t events);
     /// From the task itself: whether a socket that it watches for EPOLLRDHUP has hung up.
-    [[nodiscard]] bool saw_hang_up() const noexcept { return hung_up_; }
+    [[nodiscard]] bool saw_hang_up() const noexcept { return hung_up_.get(); }
 
     /// Keeps the task from running, and waits until `deadline` on the system's clock for a run to
     /// end. Once it returns true, the caller owns all that the task uses. It may be repeated.
@@ -88,7 +94,8 @@ private:
         // A handler may first have to wait long after its start, when nothing may be allocated.
         watched_.reserve(4);
     }
-    void run() noexcept;
+    /// False if it took so long that another thread has the loop now.
+    bool run() noexcept;
     void begin_awaiting() noexcept;
     void stop_awaiting() noexcept;
     void hear(std::uint32_t events) noexcept;
@@ -108,9 +115,9 @@ private:
     /// The last one-shot watch, until any descriptor fires.
     Published<int> armed_fd_{-1};
     std::uint32_t armed_events_ = 0;
-    bool hung_up_ = false;
+    Published<bool> hung_up_;
     bool awaits_ = false;
-    bool timed_out_ = false;
+    Published<bool> timed_out_;
     std::size_t used_count_ = 0;
     std::array<std::span<const std::byte>, 12> used_{};
 };
@@ -119,7 +126,8 @@ using TaskPtr = std::unique_ptr<Task, Task::Retire>;
 
 class Loop {
 public:
-    enum Priority { normal, real_time };
+    /// The thread of a `blocking` loop can be replaced.
+    enum Priority { normal, real_time, blocking };
     /// With more tasks than this, a task's data leaves the cache between its runs.
     static constexpr std::size_t crowd = 32;
 
@@ -138,6 +146,15 @@ public:
     /// `limit`. False if nothing could ever happen.
     bool turn(TimePoint limit);
 
+    // For the watchdog of a `blocking` loop:
+
+    /// Has `watchdog` rung whenever a task begins to run. False if it is already.
+    bool report_to(Doorbell& watchdog) noexcept { return watchdog_.exchange(&watchdog) == nullptr; }
+    /// Counts the beginnings and ends of runs, so it is odd during one.
+    [[nodiscard]] std::uint64_t current_run() const noexcept { return runs_; }
+    /// If `run` has yet to end, leaves it its thread, and goes on with a new one.
+    void replace_thread(std::uint64_t run) noexcept;
+
 private:
     friend class Task;
 
@@ -145,7 +162,12 @@ private:
     void enqueue(Task& task) noexcept;
     void rouse() noexcept;
     void fire_timers(TimePoint now) noexcept;
-    bool run_ready() noexcept;
+    void serve() noexcept;
+    enum class Round { idle, worked, replaced };
+    Round run_ready() noexcept;
+    /// Around a task's work. end_run() is false if the calling thread has been replaced.
+    std::uint64_t begin_run() noexcept;
+    bool end_run(std::uint64_t run) noexcept;
     void sleep(Duration longest) noexcept;
     /// Waits for up to `longest`, which may be 0 or Duration::max().
     void poll_descriptors(Duration longest = {}) noexcept;
@@ -161,6 +183,8 @@ private:
     UniqueFd bell_;
 
     std::atomic<Task*> ready_{nullptr};
+    /// What is left of the round that is being run, oldest first.
+    Task* round_ = nullptr;
     enum Sleep : std::uint32_t { awake, on_futex, on_descriptors };
     std::atomic<std::uint32_t> asleep_{awake};
     std::atomic<bool> quit_{false};
@@ -179,7 +203,16 @@ private:
     std::vector<Task*> retired_;
     std::atomic<bool> has_retired_{false};
 
-    std::thread thread_;
+    const char* name_ = nullptr;
+    bool may_block_ = false;
+    std::atomic<std::uint64_t> runs_{0};
+    std::atomic<Doorbell*> watchdog_{nullptr};
+    struct Thread {
+        std::thread handle;
+        std::atomic<bool> has_ended{false};
+    };
+    /// One serves the loop. The others were left to a blocked task, and end when that returns.
+    std::list<Thread> threads_;
 };
 
 } // namespace ssm

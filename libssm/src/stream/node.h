@@ -68,7 +68,7 @@ public:
     /// It has been made a master or a slave, perhaps while it runs.
     virtual void take_part() {}
 
-    // On the controller's thread, at any time:
+    // On the controller's thread, at any time; what is const, on any thread:
 
     /// Makes it go idle soon, without waiting for it.
     void halt() noexcept;

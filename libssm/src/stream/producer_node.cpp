@@ -82,6 +82,9 @@ std::pair<std::unique_ptr<Inlet>, const Lane*> ProducerNode::connect(Node& consu
                                                                      const LaneTerms& terms)
 {
     Lane& lane = outlet_.add_lane(terms);
+    const bool flows = mode_ != Mode::idle || outlet_.has_ended();
+    if (flows)
+        outlet_.catch_up(lane);
     lane.consumer = &consumer.task();
     auto inlet = std::make_unique<Inlet>(outlet_.pool(), lane.ring(), lane.producer.capacity(),
                                          task(), pulled_ ? this : nullptr);
@@ -89,6 +92,9 @@ std::pair<std::unique_ptr<Inlet>, const Lane*> ProducerNode::connect(Node& consu
     consumer.task().uses(*inlet);
     consumer.task().uses(outlet_.pool());
     consumer.task().uses(outlet_.pool().buffers());
+    // Its loop reads these hints even while the task is held.
+    if (flows)
+        return {std::move(inlet), &lane};
     for (Task* side : {&consumer.task(), &task()})
         side->uses(lane.cursors());
     task().uses(lane);

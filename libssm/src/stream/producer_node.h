@@ -48,7 +48,8 @@ public:
 
     [[nodiscard]] Outlet& outlet() noexcept { return outlet_; }
     [[nodiscard]] const Protocol& agreed() const noexcept { return agreed_; }
-    /// A consumer's end of a new lane, on which `consumer` is woken.
+    /// A consumer's end of a new lane, on which `consumer` is woken. If data is flowing, the lane
+    /// begins with the oldest buffer that is still out.
     virtual std::pair<std::unique_ptr<Inlet>, const Lane*> connect(Node& consumer,
                                                                    const LaneTerms& terms);
     /// Has it measure how long after `source` picked data up it passes that on.

@@ -20,6 +20,13 @@ std::pair<std::unique_ptr<Inlet>, const Lane*> SourceNode::connect(Node& consume
     return ProducerNode::connect(consumer, terms);
 }
 
+void SourceNode::disconnect(const Lane& lane)
+{
+    const std::uint32_t track = lane.terms.track;
+    outlet().remove_lane(lane);
+    states_[track].wanted = outlet().has_lane(track);
+}
+
 void SourceNode::reset(Duration position)
 {
     flushing_ = has_more_ = at_end_ = reformats_ = false;

@@ -23,11 +23,12 @@ public:
     void pause(TimePoint now) override;
     void add_to(Statistics& statistics) const override;
 
-    /// Before it runs: a real-time end, which needs its data `lead` ahead of time.
+    /// While held: a real-time end, which needs its data `lead` ahead of time.
     void add_listener(Node& end, Duration lead) { listeners_.emplace_back(&end.sync(), lead); }
 
     // While held:
 
+    void disconnect(const Lane& lane);
     void remove_listener(Node& end)
     {
         std::erase_if(listeners_, [&](const auto& each) { return each.first == &end.sync(); });

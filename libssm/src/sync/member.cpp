@@ -9,6 +9,7 @@ namespace ssm {
 
 void SyncMember::lead(SyncMaster& group, Duration granularity, Duration offset) noexcept
 {
+    forget_skew();
     group_ = &group;
     granularity_ = granularity;
     lead_offset_ = offset;
@@ -26,6 +27,7 @@ void SyncMember::tell_group(const Reading& position) noexcept
 
 void SyncMember::follow(std::unique_ptr<SyncSlave> slave, const SlaveTerms& terms)
 {
+    const std::lock_guard lock(role_mutex_);
     if (!skew_)
         skew_ = std::make_unique<SkewMeter>();
     slave_ = std::move(slave);
@@ -35,6 +37,7 @@ void SyncMember::follow(std::unique_ptr<SyncSlave> slave, const SlaveTerms& term
 
 void SyncMember::leave() noexcept
 {
+    const std::lock_guard lock(role_mutex_);
     if (slave_) {
         earlier_pulses_ += load(slave_->block().pulses);
         earlier_overruns_ += load(slave_->block().overruns);
@@ -45,8 +48,16 @@ void SyncMember::leave() noexcept
     master_runs_ = delegated_ = false;
 }
 
+void SyncMember::forget_skew() noexcept
+{
+    const std::lock_guard lock(role_mutex_);
+    skew_.reset();
+}
+
 void SyncMember::start(const Reading& plan) noexcept
 {
+    if (!slave_)
+        forget_skew();
     timeline_ = plan;
     started_ = plan.instant;
     if (group_ != nullptr)
@@ -134,6 +145,7 @@ std::optional<Reading> SyncMember::settled_position() const noexcept
 
 void SyncMember::add_to(Statistics& statistics) const noexcept
 {
+    const std::lock_guard lock(role_mutex_);
     statistics.pulses += earlier_pulses_ + (slave_ ? load(slave_->block().pulses) : 0);
     statistics.sync_overruns += earlier_overruns_ + (slave_ ? load(slave_->block().overruns) : 0);
     if (skew_)

@@ -7,6 +7,8 @@
 
 #include <ssm/handler.h>
 
+#include <mutex>
+
 namespace ssm {
 
 /// One real-time stream end's part in sync: master, slave, or on its own.
@@ -19,6 +21,8 @@ public:
     void lead(SyncMaster& group, Duration granularity, Duration offset = {}) noexcept;
     void follow(std::unique_ptr<SyncSlave> slave, const SlaveTerms& terms);
     void leave() noexcept;
+    /// After leave(), if it plays on: what it has measured no longer holds.
+    void forget_skew() noexcept;
     /// Until leave(), a driver writes this end's control block, and sends or answers its pulses.
     void delegate() noexcept { delegated_ = true; }
     [[nodiscard]] bool is_delegated() const noexcept { return delegated_; }
@@ -67,7 +71,7 @@ public:
     [[nodiscard]] std::optional<Reading> position() const noexcept { return read_reading(own_); }
     /// The same, but waits for a writer that is in the middle of a change. Not on a data path.
     [[nodiscard]] std::optional<Reading> settled_position() const noexcept;
-    /// On the thread that changes roles.
+    /// Any thread.
     void add_to(Statistics& statistics) const noexcept;
 
 private:
@@ -87,6 +91,8 @@ private:
     std::uint64_t earlier_pulses_ = 0;
     std::uint64_t earlier_overruns_ = 0;
     std::unique_ptr<SkewMeter> skew_;
+    /// Keeps add_to() from a change of role. The data path never takes it.
+    mutable std::mutex role_mutex_;
 
     Reading timeline_;
     TimePoint started_{};

@@ -46,6 +46,11 @@ void Outlet::push_pending(Lane& lane) noexcept
 
 inline void Outlet::offer(Lane& lane, const ssm_slot& slot)
 {
+    if (lane.awaits_key) [[unlikely]] {
+        if ((slot.flags & SSM_SLOT_DELTA) != 0)
+            return;
+        lane.awaits_key = false;
+    }
     ++readers_[slot.buffer];
     if (lane.terms.rule == QueueRule::block)
         push(lane, slot);
@@ -74,11 +79,71 @@ void Outlet::offer_or_drop(Lane& lane, const ssm_slot& slot)
 
 void Outlet::send_marker(Lane& lane, const ssm_slot& marker) noexcept
 {
-    if (lane.ended)
+    if (lane.end)
         return;
     if (lane.pending)
         push_pending(lane);
     push(lane, marker);
+}
+
+const Lane* Outlet::slowest(std::uint32_t track) const noexcept
+{
+    const Lane* found = nullptr;
+    for (const auto& lane : lanes_) {
+        if (lane->terms.track == track && lane->terms.rule == QueueRule::block &&
+            lane->producer.outstanding() > (found != nullptr ? found->producer.outstanding() : 0))
+            found = lane.get();
+    }
+    return found;
+}
+
+void Outlet::catch_up(Lane& lane)
+{
+    lane.awaits_key = true;
+    if (const Lane* const model = slowest(lane.terms.track)) {
+        const RingProducer& ring = model->producer;
+        const std::uint32_t room =
+            lane.terms.rule == QueueRule::block ? UINT32_MAX : lane.terms.depth;
+        for (std::uint32_t count = ring.released();
+             count != ring.count() && lane.producer.outstanding() < room; ++count) {
+            if (ring.sent(count).buffer != SSM_NO_BUFFER)
+                offer(lane, ring.sent(count));
+        }
+    }
+    for (const auto& other : lanes_) {
+        if (other->terms.track == lane.terms.track && other->end) {
+            send_marker(lane, *other->end);
+            lane.end = other->end;
+        }
+    }
+}
+
+void Outlet::remove_lane(const Lane& lane)
+{
+    const auto place = std::find_if(lanes_.begin(), lanes_.end(),
+                                    [&](const auto& each) { return each.get() == &lane; });
+    const std::unique_ptr<Lane> gone = std::move(*place);
+    lanes_.erase(place);
+    if (gone->pending)
+        let_go(gone->pending->buffer);
+    const RingProducer& ring = gone->producer;
+    for (std::uint32_t count = ring.released(); count != ring.count(); ++count) {
+        if (const std::uint32_t index = gone->sent[count & (ring.capacity() - 1)];
+            index != SSM_NO_BUFFER)
+            let_go(index);
+    }
+}
+
+bool Outlet::has_ended() const noexcept
+{
+    return std::any_of(lanes_.begin(), lanes_.end(),
+                       [](const auto& lane) { return lane->end.has_value(); });
+}
+
+bool Outlet::has_lane(std::uint32_t track) const noexcept
+{
+    return std::any_of(lanes_.begin(), lanes_.end(),
+                       [&](const auto& lane) { return lane->terms.track == track; });
 }
 
 void Outlet::redirect(const Lane& lane, Doorbell& consumer) noexcept
@@ -105,7 +170,7 @@ void Outlet::publish(const ssm_slot& slot)
 void Outlet::publish_record(std::uint32_t track, const ssm_slot& slot)
 {
     for (const auto& lane : lanes_) {
-        if (lane->terms.track == track && !lane->ended)
+        if (lane->terms.track == track && !lane->end)
             offer(*lane, slot);
     }
 }
@@ -116,7 +181,7 @@ void Outlet::end_track(std::uint32_t track, const ssm_slot& marker) noexcept
         if (lane->terms.track != track)
             continue;
         send_marker(*lane, marker);
-        lane->ended = true;
+        lane->end = marker;
         lane->consumer->ring();
     }
 }
@@ -145,7 +210,8 @@ void Outlet::collect()
 void Outlet::reset()
 {
     for (const auto& lane : lanes_) {
-        lane->ended = lane->missed_some = false;
+        lane->end.reset();
+        lane->missed_some = lane->awaits_key = false;
         if (const auto pending = std::exchange(lane->pending, std::nullopt))
             let_go(pending->buffer);
     }

@@ -63,7 +63,10 @@ struct Lane {
     /// The newest slot, while the consumer has its fill.
     std::optional<ssm_slot> pending;
     bool missed_some = false;
-    bool ended = false;
+    /// It joined in the middle, and is sent nothing that depends on what it has missed.
+    bool awaits_key = false;
+    /// The marker that it was sent last, until the outlet is reset.
+    std::optional<ssm_slot> end;
     Published<std::uint32_t> peak;
     Published<std::uint64_t> dropped;
 };
@@ -80,6 +83,13 @@ public:
 
     [[nodiscard]] Pool& pool() const noexcept { return *pool_; }
     Lane& add_lane(const LaneTerms& terms = {});
+    /// Sends a new lane what the others of its track have yet to release, and their end marker.
+    void catch_up(Lane& lane);
+    /// Its consumer must be done with all buffers.
+    void remove_lane(const Lane& lane);
+    /// Whether any lane has been sent its marker.
+    [[nodiscard]] bool has_ended() const noexcept;
+    [[nodiscard]] bool has_lane(std::uint32_t track) const noexcept;
     /// Has `lane` wake another consumer.
     void redirect(const Lane& lane, Doorbell& consumer) noexcept;
 
@@ -131,6 +141,8 @@ private:
     static void push(Lane& lane, const ssm_slot& slot) noexcept;
     static void push_pending(Lane& lane) noexcept;
     bool wait_for_any();
+    /// Of the lanes of `track` that miss nothing: the one that is furthest behind, or null.
+    [[nodiscard]] const Lane* slowest(std::uint32_t track) const noexcept;
 
     std::unique_ptr<Pool> pool_;
     std::uint32_t records_;

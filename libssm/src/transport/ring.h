@@ -76,6 +76,12 @@ public:
     [[nodiscard]] std::uint32_t released() const noexcept { return released_; }
     [[nodiscard]] bool full() const noexcept { return outstanding() == capacity(); }
 
+    /// A slot that is out, by its count.
+    [[nodiscard]] const ssm_slot& sent(std::uint32_t count) const noexcept
+    {
+        return slots_[count & mask_];
+    }
+
     /// The ring must not be full.
     void publish(const ssm_slot& slot) noexcept
     {

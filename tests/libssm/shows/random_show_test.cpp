@@ -35,12 +35,38 @@ protected:
         std::mt19937 random(seed);
         std::array<Subscription, 4> cues;
         const auto ignore = [](const Event&) {};
+        const Endpoint shared_card{"sim:hall", {{"share", "true"}, {"rate", "8000"}}};
+        std::optional<Stream> target;
+        Stream newcomer = manager.create_stream("saw:", shared_card);
+        bool is_member = false;
+        const auto add_or_remove_target = [&] {
+            if (target)
+                std::exchange(target, std::nullopt)->remove_target();
+            else
+                target = streams[random() % 3].add_target(
+                    random() % 2 == 0 ? shared_card : Endpoint{"sim:", {{"rate", "11025"}}});
+        };
+        const auto join_or_leave = [&] {
+            if (is_member)
+                group->remove(newcomer);
+            else
+                group->add(newcomer);
+            is_member = !is_member;
+        };
         for (int call = 0; call < count; ++call) {
             Controls& controls =
                 random() % 4 != 0 ? static_cast<Controls&>(*group) : streams[random() % 3];
             const Duration time = 1ms * (random() % 4500);
             Subscription& cue = cues[random() % cues.size()];
-            const std::array<std::function<void()>, 13> calls{
+            const std::array<std::function<void()>, 18> calls{
+                [&] {
+                    target.value_or(newcomer).set_volume(0.25 * static_cast<double>(random() % 5),
+                                                         time / 8);
+                },
+                [&] { target.value_or(newcomer).set_muted(random() % 2 == 0); },
+                [&] { EXPECT_FALSE(target.value_or(newcomer).statistics().pools.empty()); },
+                add_or_remove_target,
+                join_or_leave,
                 [&] { controls.start(); },
                 [&] { controls.start(); },
                 [&] { controls.preroll(); },
@@ -64,6 +90,10 @@ protected:
             const bool lingers = random() % 4 == 0;
             manager.sleep_for(1ms * (lingers ? random() % (Rig::time ? 500 : 4) : 0));
         }
+        if (target)
+            add_or_remove_target();
+        if (is_member)
+            join_or_leave();
     }
 
     void rewind_with_all_buffers_back()
