@@ -263,6 +263,18 @@ TEST_F(Volumes, BadLevelsAndStreamsWithoutSoundAreRefused)
     EXPECT_EQ(streams[1].volume(), 1);
 }
 
+TEST_F(Volumes, ACardThatIsAddedFadesInToItsVolume)
+{
+    auto stream = manager.create_stream("level:8000", "rec:a");
+    stream.start();
+    manager.sleep_for(1s);
+    const Stream added = stream.add_target({"rec:b", {{"volume", "0.5"}}});
+    manager.sleep_for(3s);
+    EXPECT_NEAR(level_on("b"), 4000, 2);
+    EXPECT_LT(largest_step(cards["b"].heard(manager.now())), 60);
+    EXPECT_THAT(sound_on("a"), Each(8000));
+}
+
 TEST_F(Volumes, ACardThatAppearsOrComesBackFadesIn)
 {
     cards["b"].plugged = false;
