@@ -35,7 +35,7 @@ if(TARGET ssmctl)
     # A build with only some of the handlers runs the files that need no more than the basic ones.
     set(files .)
     if(SSM_HANDLERS)
-      set(files test_control.py test_ipc.py test_setup.py test_streaming.py)
+      set(files test_control.py test_ipc.py test_setup.py test_streaming.py test_targets.py)
     endif()
     add_test(NAME ssmctl COMMAND ${SSM_PYTEST} -q -p no:cacheprovider ${files}
       WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/ssmctl)

@@ -19,7 +19,8 @@ import manual
 
 BUILD = Path(os.environ.get("SSM_BUILD", manual.ROOT / "build")).resolve()
 CLONE_NEWNET = 0x40000000
-CONTROLS = {"status", "top", "pause", "resume", "seek", "rate", "stop"}
+CONTROLS = {"status", "top", "pause", "resume", "seek", "rate", "stop", "volume", "mute", "unmute",
+            "add", "remove"}
 ENOUGH_S = 0.2
 PATIENCE_S = 60
 MEDIA_LOST = 3

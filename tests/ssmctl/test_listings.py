@@ -95,7 +95,9 @@ def complete(ssmctl, line):
 
 
 @pytest.mark.parametrize("line, candidates", [
-    ("ssmctl re", ["record", "resume"]),
+    ("ssmctl re", ["record", "remove", "resume"]),
+    ("ssmctl volume -6dB --f", ["--fade"]),
+    ("ssmctl add --to si", ["sim:"]),
     ("ssmctl play x --fo", ["--follow", "--force"]),
     ("ssmctl play x --on-loss ", ["continue", "fail"]),
     ("ssmctl play sh", ["show.toml", "show.wav"]),

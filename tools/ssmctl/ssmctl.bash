@@ -13,6 +13,11 @@ _ssmctl_instances() {
     done
 }
 
+# The targets of the only running instance.
+_ssmctl_targets() {
+    "$1" status 2>/dev/null | sed -n 's/^  \(.*[^ ]\)  \+\(master\|slave\|free\|lost\)  .*/\1/p'
+}
+
 # Prints the candidates for WORD, one a line. usage: PROGRAM WORD EARLIER_WORD...
 _ssmctl_candidates() {
     local program=$1 word=$2 command=${3-} previous=${*: -1} role=source endpoint=
@@ -28,7 +33,7 @@ _ssmctl_candidates() {
     --name) _ssmctl_instances; return ;;
     --via) _ssmctl_handlers "$program" filter; return ;;
     --report | --plot) compgen -f -- "$word"; return ;;
-    --start | --duration | --rate | --lead | --follow | --group | --interval) return ;;
+    --start | --duration | --rate | --lead | --follow | --group | --interval | --fade) return ;;
     esac
     if [[ $word == -* ]]; then
         "$program" "$command" --help 2>/dev/null | sed -n 's/^  \(-.,\)\?\(--[a-z-]\+\).*/\2/p'
@@ -37,6 +42,9 @@ _ssmctl_candidates() {
     case $command in
     handlers | protocols | devices) _ssmctl_handlers "$program"; return ;;
     run) compgen -d -- "$word"; compgen -f -X '!*.toml' -- "$word"; return ;;
+    remove) _ssmctl_targets "$program"; return ;;
+    volume | mute | unmute) [[ $previous == --to ]] && _ssmctl_targets "$program"; return ;;
+    add) (($# == 3)) && { echo --to; return; } ;;
     stream | play | record | negotiate) ;;
     *) return ;;
     esac

@@ -110,6 +110,12 @@ std::string describe_clock(bool synchronized, double error_us)
                                       : fmt::format("{:.3f} s", error_us / 1e6));
 }
 
+std::string format_volume(double gain, bool muted)
+{
+    return (gain == 0 ? "0" : signed_tenths(20 * std::log10(gain)) + "dB") +
+           (muted ? " muted" : "");
+}
+
 std::string format_time(ssm::Duration time)
 {
     if (time.count() < 0)

@@ -40,6 +40,8 @@ using ssm::lower_case;
 /// Such as `2 underruns`.
 std::string counted(std::uint64_t count, std::string_view noun);
 std::string describe_clock(bool synchronized, double error_us);
+/// Such as `-6.0dB`, or `-6.0dB muted`.
+std::string format_volume(double gain, bool muted);
 /// Such as `1:30.5`.
 std::string format_time(ssm::Duration time);
 using ssm::to_seconds;

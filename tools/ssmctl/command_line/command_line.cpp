@@ -2,6 +2,7 @@
 #include "command_line/command_line.h"
 
 #include "base/console.h"
+#include "control/compose.h"
 #include "control/request.h"
 
 #include <ssm/files.h>
@@ -40,6 +41,9 @@ public:
             begin(plan_.targets, word).via = std::exchange(filters_, {});
         else if (latest_ != nullptr && is_setting(word))
             set(word);
+        else if (command_ == "add")
+            wrong_usage("'{0}' is neither an option nor a key=value word; write add --to {0}",
+                        word);
         else if (main_.empty())
             begin(main_, word);
         else
@@ -51,6 +55,11 @@ public:
 
     void finish()
     {
+        if (command_ == "add") {
+            if (plan_.targets.size() != 1 || !filters_.empty())
+                wrong_usage("add takes one --to TARGET, after any --via FILTER");
+            return;
+        }
         if (main_.empty())
             wrong_usage("{} needs a {}", command_, records_ ? "target" : "source");
         if (const std::string& first = main_.front().location;
@@ -231,6 +240,38 @@ void add_setup_words(CLI::App& command, Invocation& invocation)
     add_show_options(command, invocation);
 }
 
+/// Those of add, remove, volume, mute and unmute.
+void add_target_words(CLI::App& command, Invocation& invocation)
+{
+    const std::string& name = command.get_name();
+    if (name == "add") {
+        add_endpoint_option(command, "KEY=VALUE", "", "The words of the endpoint before them");
+        add_endpoint_option(command, "--to", "TARGET", "The new target");
+        add_endpoint_option(command, "--via", "FILTER", "A filter in front of it");
+        command.add_option("--from", invocation.source, "Which source, if there are several")
+            ->type_name("SOURCE");
+    } else if (name == "remove") {
+        command.add_option("TARGET", invocation.argument, "Its location or name")
+            ->required()
+            ->type_name("");
+    } else if (name == "volume" || name == "mute" || name == "unmute") {
+        command
+            .add_option_function<std::string>(
+                "--to", [&](const std::string& target) { invocation.target = target; },
+                "Only this target")
+            ->type_name("TARGET");
+    }
+    if (name == "volume") {
+        const auto read = [&](const std::string& level) {
+            invocation.argument = level.substr(level.starts_with(' ') ? 1 : 0);
+        };
+        command.add_option_function<std::string>("LEVEL", read, "Such as -6dB or 0.5; up to +24dB")
+            ->required()
+            ->type_name("");
+        add_time_option(command, "--fade", invocation.fade, "How long to take");
+    }
+}
+
 void add_control_words(CLI::App& command, Invocation& invocation)
 {
     const std::string& name = command.get_name();
@@ -240,6 +281,7 @@ void add_control_words(CLI::App& command, Invocation& invocation)
             ->required()
             ->type_name("");
     }
+    add_target_words(command, invocation);
     add_name_option(command, "--name", invocation.name, "Which one, if several are running");
     if (name == "top")
         add_time_option(command, "--interval", invocation.interval, "How often (500ms)");
@@ -270,6 +312,11 @@ constexpr std::array all_commands{
     Command{"resume", "Go on after a pause", add_control_words},
     Command{"seek", "Move it", add_control_words},
     Command{"rate", "Change its speed", add_control_words},
+    Command{"volume", "Set its level, at once or with a fade", add_control_words},
+    Command{"mute", "Silence it", add_control_words},
+    Command{"unmute", "Bring its sound back", add_control_words},
+    Command{"add", "Give it one more target", add_control_words},
+    Command{"remove", "Take a target away", add_control_words},
     Command{"stop", "End it, and wait until its files are complete", add_control_words},
 };
 
@@ -288,16 +335,12 @@ void add_commands(CLI::App& app, Invocation& invocation, std::string_view typed)
     }
 }
 
-std::string compose_request(const Invocation& invocation)
+/// Keeps CLI11 from reading a file named [a,b] as a list, and a level such as -.5dB as an option.
+std::string shielded(std::string_view command, const std::string& word)
 {
-    std::string line = invocation.command == "top" ? "status" : invocation.command;
-    if (!invocation.argument.empty())
-        line += " " + invocation.argument;
-    if (!invocation.only_group.empty())
-        line += " group=" + invocation.only_group;
-    std::replace(line.begin(), line.end(), '\n', ' ');
-    parse_request(line);
-    return line;
+    if (command == "volume" && (word.starts_with("-.") || lower_case(word).starts_with("-inf")))
+        return " " + word;
+    return word.starts_with('[') && word.ends_with(']') ? "./" + word : word;
 }
 
 void read_endpoints(const CLI::App& command, Invocation& invocation)
@@ -325,12 +368,10 @@ std::optional<Invocation> parse_command_line(int argc, const char* const* argv)
     std::string commands;
     for (const CLI::App* command : app.get_subcommands({}))
         commands += (commands.empty() ? "" : ", ") + command->get_name();
-    // CLI11 takes the words last first, and would read a file named [a,b] as a list.
+    // CLI11 takes the words last first.
     std::vector<std::string> words;
-    for (int i = argc - 1; i > 0; --i) {
-        const std::string word = argv[i];
-        words.push_back(word.starts_with('[') && word.ends_with(']') ? "./" + word : word);
-    }
+    for (int i = argc - 1; i > 0; --i)
+        words.push_back(shielded(argv[1], argv[i]));
     try {
         app.parse(words);
     } catch (const CLI::Success& request) {

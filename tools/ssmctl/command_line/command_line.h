@@ -21,6 +21,11 @@ struct Invocation {
     std::string argument;
     std::string only_group;
     std::string request;
+    /// Of volume, mute and unmute.
+    std::optional<std::string> target;
+    std::optional<ssm::Duration> fade;
+    /// Of add, whose target is in `group`.
+    std::string source;
     /// Of top.
     std::optional<ssm::Duration> interval;
 

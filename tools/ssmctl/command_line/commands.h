@@ -9,7 +9,7 @@ namespace ssmctl {
 ExitStatus run_streams(const Invocation& invocation);
 ExitStatus run_setup(Invocation invocation);
 
-/// status, pause, resume, seek, rate and stop.
+/// The commands for a running instance, other than top.
 ExitStatus control_instance(const Invocation& invocation);
 ExitStatus watch_instance(const Invocation& invocation);
 

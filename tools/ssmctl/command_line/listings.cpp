@@ -63,15 +63,10 @@ ExitStatus for_each_handler(const Invocation& invocation,
 std::vector<Row> keys_of_manager(ssm::Role role)
 {
     const Row variant{"variant=", "which of its protocols to use (0); filters take it too"};
-    const Row optional{"optional=", "for a card: true lets it be absent, and join when it appears"};
-    const Row dither{"dither=",
-                     "for a card: false leaves resampled 16-bit sound undithered (auto)"};
     if (role == ssm::Role::source) {
         return {
             {"delay=", "if live: how much later it is played; a time, audio or slowest"},
             {"stamp=", "if live: its times come from the source, the clock or its rate (source)"},
-            optional,
-            dither,
             variant};
     }
     return {{"master=", "true makes it lead (the first that can)"},
@@ -82,9 +77,9 @@ std::vector<Row> keys_of_manager(ssm::Role role)
             {"queue=", "when it is slow: block, or keep the newest or the oldest (block)"},
             {"max_delay=", "how late a buffer may be before it is dropped (its protocol's)"},
             {"max_drops=", "the most buffers that are dropped in a row (its protocol's)"},
+            {"volume=", "for sound: its level, such as -6dB or 0.5 (1)"},
             {"name=", "what reports call it (its location)"},
-            optional,
-            dither,
+            {"dither=", "for sound: false leaves scaled 16-bit samples undithered (auto)"},
             variant};
 }
 
@@ -131,6 +126,10 @@ ExitStatus list_handlers(const Invocation& invocation)
             fmt::print("Any {}:\n", to_string(role));
             print_table(keys_of_manager(role), "  ");
         }
+        fmt::print("Any sound card:\n");
+        print_table({{"optional=", "true lets it be absent, and join when it appears"},
+                     {"dither=", "false leaves resampled 16-bit sound undithered (auto)"}},
+                    "  ");
     }
     return status;
 }

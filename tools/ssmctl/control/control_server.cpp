@@ -51,7 +51,8 @@ bool ControlServer::receive(Client& client)
         return false;
     client.question.append(piece.data(), count);
     const auto end = client.question.find('\n');
-    if (end == std::string::npos && count != 0 && client.question.size() <= longest_request)
+    if (end == std::string::npos && count != 0 &&
+        client.question.size() <= request_limit(client.question))
         return true;
     client.answer = respond_(std::string_view(client.question).substr(0, end));
     watch(client, ssm::Readiness::writable);

@@ -74,6 +74,13 @@ std::string time_of(const Json& seconds)
     return format_time(ssm::from_seconds(seconds.get<double>()));
 }
 
+std::string volume_of(const Json& stream)
+{
+    // A released instance reports none.
+    const Json gain = stream.value("volume", Json());
+    return gain.is_number() ? format_volume(gain, stream.at("muted") == true) : "-";
+}
+
 void print_group(const Json& group, const Json& streams)
 {
     const auto word = [](const Json& json, const char* key) {
@@ -92,22 +99,22 @@ void print_group(const Json& group, const Json& streams)
     fmt::print("{}\n", title);
 
     std::vector<Row> rows{{"stream", "role", "skew us", "p99 us", "+/- us", "drift ppm", "resyncs",
-                           "xruns", "dropped", "buffers"}};
+                           "xruns", "dropped", "buffers", "volume"}};
     std::vector<Row> clocks;
     for (const Json& stream : streams) {
         if (stream.at("group") != group.at("name"))
             continue;
         const Json& pool = stream.at("pools").at(0);
-        rows.push_back({word(stream, "name"),
-                        stream.value("device_lost", false) ? "lost" : word(stream, "role"),
-                        figure(stream.at("skew_us"), "{:+.1f}"),
-                        figure(stream.at("skew_us_p99"), "{:.1f}"),
-                        figure(stream.value("skew_uncertainty_us", Json()), "{:.0f}"),
-                        figure(stream.at("drift_ppm"), "{:+.1f}"), stream.at("resyncs").dump(),
-                        std::to_string(stream.at("underruns").get<std::uint64_t>() +
-                                       stream.at("overruns").get<std::uint64_t>()),
-                        stream.at("dropped").dump(),
-                        pool.at("in_use").dump() + "/" + pool.at("buffers").dump()});
+        rows.push_back(
+            {word(stream, "name"),
+             stream.value("device_lost", false) ? "lost" : word(stream, "role"),
+             figure(stream.at("skew_us"), "{:+.1f}"), figure(stream.at("skew_us_p99"), "{:.1f}"),
+             figure(stream.value("skew_uncertainty_us", Json()), "{:.0f}"),
+             figure(stream.at("drift_ppm"), "{:+.1f}"), stream.at("resyncs").dump(),
+             std::to_string(stream.at("underruns").get<std::uint64_t>() +
+                            stream.at("overruns").get<std::uint64_t>()),
+             stream.at("dropped").dump(),
+             pool.at("in_use").dump() + "/" + pool.at("buffers").dump(), volume_of(stream)});
         if (const Json& error = stream.at("clock_error_us"); error.is_number()) {
             clocks.push_back({word(stream, "name"),
                               describe_clock(stream.at("clock_synchronized") == true, error)});

@@ -13,13 +13,7 @@ void History::Spread::add(const Spread& other)
     count += other.count;
 }
 
-History::History(const Show& show) : show_(show), began_(show.manager().now())
-{
-    for (const ShowGroup& group : show.groups()) {
-        for (const Member& member : group.members)
-            traces_.push_back({&member});
-    }
-}
+History::History(const Show& show) : show_(show), began_(show.manager().now()) {}
 
 void History::sample()
 {
@@ -29,10 +23,11 @@ void History::sample()
         merge_slots();
 
     const auto single = [](double value) { return Spread{value, value, value, 1}; };
-    auto trace = traces_.begin();
     for (const ShowGroup& group : show_.groups()) {
         for (const Member& member : group.members) {
-            std::vector<Slot>& slots = trace++->slots;
+            const auto trace = std::ranges::find(traces_, &member, &Trace::member);
+            std::vector<Slot>& slots =
+                (trace != traces_.end() ? *trace : traces_.emplace_back(Trace{&member})).slots;
             const ssm::Statistics figures = member.stream.statistics();
             const bool has_skew = figures.skew && !group.is_led_by(member);
             if (!(has_skew || figures.device_lost) || member.is_hidden ||

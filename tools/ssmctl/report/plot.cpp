@@ -213,7 +213,7 @@ private:
         for (std::size_t i = 0; i < traces_.size(); ++i) {
             y += i == 0 ? 0 : legend_line;
             line(left_edge, y - 5, left_edge + 20, y - 5, colours[i % colours.size()], 3);
-            heading(left_edge + 28, y, traces_[i].member->stream.name(),
+            heading(left_edge + 28, y, traces_[i].member->status().name,
                     caption_of(*traces_[i].member));
         }
         return y + 12;

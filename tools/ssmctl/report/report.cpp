@@ -54,20 +54,23 @@ void add_flow_figures(Json& json, const ssm::Statistics& statistics)
 
 Json describe_member(const ShowGroup& group, const Member& member)
 {
-    const ssm::Stream& stream = member.stream;
+    const Member::Status status = member.status();
     const ssm::Statistics statistics = member.statistics();
-    const std::vector<ssm::Link> links = stream.links();
+    const std::vector<ssm::Link>& links = status.links;
     const bool leads = group.is_led_by(member);
     const bool follows = links.back().target.protocol.can_follow || statistics.skew;
     Json json;
-    json["name"] = stream.name();
+    json["name"] = status.name;
     json["group"] = group.plan.name;
     json["source"] = links.front().source.handler;
     json["target"] = end_name(group, links.back().target);
     json["role"] = leads ? "master" : follows ? "slave" : "free";
-    json["state"] = to_string(stream.state());
+    json["state"] = to_string(member.is_removed() ? ssm::State::stopped : status.state);
+    json["removed"] = member.is_removed();
     json["device_lost"] = statistics.device_lost;
-    json["time_s"] = to_seconds(stream.time());
+    json["time_s"] = to_seconds(status.time);
+    json["volume"] = status.volume ? Json(*status.volume) : Json();
+    json["muted"] = status.volume ? Json(status.muted) : Json();
     json["format"] = describe(links.back().agreed.format);
     add_sync_figures(json, member, statistics);
     add_flow_figures(json, statistics);
@@ -115,7 +118,7 @@ std::string uncertainty_of(const ssm::Skew& skew)
 void summarize(const Member& member, std::vector<std::string>& lines)
 {
     const ssm::Statistics figures = member.statistics();
-    const std::string name = member.stream.name();
+    const std::string name = member.status().name;
     const auto warn = [&](const std::string& text) {
         lines.push_back(fmt::format("warning: {}: {}", name, text));
     };
@@ -157,7 +160,7 @@ void summarize(const Member& member, std::vector<std::string>& lines)
 
 } // namespace
 
-Json report_on(const Show& show)
+Json report_on(const Show& show, Streams streams)
 {
     Json report;
     report["version"] = ssm::version();
@@ -167,9 +170,9 @@ Json report_on(const Show& show)
     for (const ShowGroup& group : show.groups())
         report["groups"].push_back(describe_group(group));
     for (const ShowGroup& group : show.groups()) {
-        for (const Member& member : group.members) {
-            if (!member.is_hidden)
-                report["streams"].push_back(describe_member(group, member));
+        for (const Member* member : group.all_members()) {
+            if (!member->is_hidden && (streams == Streams::with_removed || !member->is_removed()))
+                report["streams"].push_back(describe_member(group, *member));
         }
     }
     return report;
@@ -189,6 +192,8 @@ std::string progress_line(const Show& show)
         for (const Member& member : group.members) {
             const ssm::Statistics figures = member.statistics();
             std::string text = figures.device_lost ? " lost" : "";
+            if (const auto status = member.status(); status.muted || status.volume.value_or(1) != 1)
+                text += " volume " + format_volume(status.volume.value_or(1), status.muted);
             if (figures.skew)
                 text += fmt::format(" skew {} us",
                                     signed_tenths(to_microseconds(figures.skew->current)));
@@ -211,8 +216,8 @@ std::vector<std::string> summary(const Show& show)
 {
     std::vector<std::string> lines;
     for (const ShowGroup& group : show.groups()) {
-        for (const Member& member : group.members)
-            summarize(member, lines);
+        for (const Member* member : group.all_members())
+            summarize(*member, lines);
     }
     return lines;
 }

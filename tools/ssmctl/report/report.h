@@ -7,8 +7,10 @@
 
 namespace ssmctl {
 
+enum class Streams { present, with_removed };
+
 /// The report, which is also the answer on the control socket. Fields are only ever added.
-Json report_on(const Show& show);
+Json report_on(const Show& show, Streams streams);
 
 std::string progress_line(const Show& show);
 

@@ -10,18 +10,6 @@ namespace fs = std::filesystem;
 
 constexpr auto standard_output = "/proc/self/fd/1";
 
-/// Standard output may be a file that has a name too.
-fs::path place_of(const fs::path& path)
-{
-    std::error_code error;
-    const bool is_standard = is_standard_output(path);
-    if (is_standard && !fs::is_regular_file(standard_output, error))
-        return "-";
-    const fs::path whole = fs::absolute(is_standard ? standard_output : path, error);
-    const fs::path place = fs::weakly_canonical(whole, error);
-    return error ? whole : place;
-}
-
 template <typename Action>
 void for_each_output(const Plan& plan, Action action)
 {
@@ -33,6 +21,16 @@ void for_each_output(const Plan& plan, Action action)
             };
             at_place(stream.place, visit, stream.key_places);
         }
+    }
+}
+
+bool holds_tracks(const std::string& handler)
+{
+    try {
+        return ssm::Manager({.provider = ssm::Provider::embedded}).handler(handler).multitrack;
+    } catch (const ssm::Error&) {
+        // Opening the target will say what is wrong with its handler.
+        return true;
     }
 }
 
@@ -51,17 +49,30 @@ bool is_standard_output(const fs::path& path)
     return path == "-" || path == "/dev/stdout";
 }
 
+fs::path place_of(const fs::path& path)
+{
+    std::error_code error;
+    const bool is_standard = is_standard_output(path);
+    if (is_standard && !fs::is_regular_file(standard_output, error))
+        return "-";
+    const fs::path whole = fs::absolute(is_standard ? standard_output : path, error);
+    const fs::path place = fs::weakly_canonical(whole, error);
+    return error ? whole : place;
+}
+
 void check_destinations(const Plan& plan, const Invocation& invocation)
 {
     std::map<fs::path, std::pair<std::string, const GroupPlan*>> writers;
     const auto take = [&](const ssm::NamedFile& file, const GroupPlan* group) {
         const auto [first, is_new] = writers.try_emplace(place_of(file.path), file.handler, group);
+        if (is_new || file.path == "/dev/null")
+            return;
         const auto& [handler, owner] = first->second;
         // A group's streams can be tracks of one file, and captions can take turns on a terminal.
-        const bool shares =
-            handler == file.handler && ((handler == "multitrack" && owner == group) ||
-                                        (file.handler == "text" && is_standard_output(file.path)));
-        if (!is_new && !shares && file.path != "/dev/null")
+        const bool shares = handler == file.handler &&
+                            ((group != nullptr && owner == group && holds_tracks(handler)) ||
+                             (file.handler == "text" && is_standard_output(file.path)));
+        if (!shares)
             wrong_usage("two things would be written to {}",
                         is_standard_output(file.path) ? "standard output" : file.path.string());
     };
@@ -91,6 +102,26 @@ void check_against_inputs(const Plan& plan, const Invocation& invocation)
     });
     if (ssm::is_being_read(standard_output))
         refuse("standard output");
+}
+
+void check_added_target(Plan running, const ssm::Endpoint& target, const Invocation& invocation)
+{
+    Plan added;
+    added.groups.emplace_back().streams.emplace_back().targets = {target};
+    check_against_inputs(added, invocation);
+
+    std::vector<fs::path> written{invocation.report, invocation.plot};
+    for_each_output(running, [&](const ssm::NamedFile& file, const GroupPlan* /*group*/) {
+        written.push_back(file.path);
+    });
+    for (const ssm::Endpoint& filter : target.via) {
+        for (const ssm::NamedFile& input : ssm::files_of(filter, ssm::Role::filter)) {
+            if (std::ranges::count(written, place_of(input.path), place_of) != 0)
+                wrong_usage("{} cannot be read, since it is an output", input.path.string());
+        }
+    }
+    running.groups.push_back(added.groups.front());
+    check_destinations(running, invocation);
 }
 
 } // namespace ssmctl

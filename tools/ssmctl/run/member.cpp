@@ -16,11 +16,36 @@ std::optional<Member::SharedClock> clock_in(const ssm::Options& parameters)
 
 } // namespace
 
-Member::Member(ssm::Stream opened, bool hidden)
-    : stream(std::move(opened)), is_hidden(hidden),
+bool carries_sound(const ssm::Stream& stream)
+{
+    const ssm::Format format = stream.links().back().agreed.format;
+    return format.type == ssm::MediaType::audio && !format.compressed;
+}
+
+Member::Member(ssm::Stream opened, std::size_t plan, bool hidden)
+    : stream(std::move(opened)), plan_index(plan), is_hidden(hidden),
       source_parameters_(stream.parameters(ssm::Role::source)),
       target_parameters_(stream.parameters(ssm::Role::target))
 {
+}
+
+void Member::remove()
+{
+    refresh();
+    last_.emplace(status(), stream.statistics());
+    stream.remove_target();
+}
+
+Member::Status Member::status() const
+{
+    if (last_)
+        return last_->first;
+    Status status{stream.name(), stream.links(), stream.state(), stream.time()};
+    if (carries_sound(stream)) {
+        status.volume = stream.volume();
+        status.muted = stream.muted();
+    }
+    return status;
 }
 
 void Member::refresh()
@@ -53,7 +78,7 @@ std::optional<Member::SharedClock> Member::shared_clock() const
 
 ssm::Statistics Member::statistics() const
 {
-    ssm::Statistics statistics = stream.statistics();
+    ssm::Statistics statistics = last_ ? last_->second : stream.statistics();
     const auto clock = shared_clock();
     if (!clock || !statistics.skew)
         return statistics;
@@ -68,18 +93,18 @@ ssm::Statistics Member::statistics() const
 
 bool Member::is_live() const
 {
-    return !stream.links().front().source.protocol.prerolls;
+    return !status().links.front().source.protocol.prerolls;
 }
 
 bool Member::is_paced() const
 {
-    const ssm::Protocol target = stream.links().back().target.protocol;
+    const ssm::Protocol target = status().links.back().target.protocol;
     return target.paced || target.keeps_time;
 }
 
 bool Member::lost_media() const
 {
-    const ssm::Statistics counted = stream.statistics();
+    const ssm::Statistics counted = statistics();
     return counted.overruns != 0 || counted.lost.count() != 0 ||
            (counted.missing != 0 && is_live() && !is_paced());
 }

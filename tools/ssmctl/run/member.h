@@ -14,7 +14,25 @@ public:
         bool synchronized = true;
     };
 
-    Member(ssm::Stream opened, bool hidden);
+    /// What reports need, beside the statistics.
+    struct Status {
+        std::string name;
+        std::vector<ssm::Link> links;
+        ssm::State state{};
+        ssm::Duration time{};
+        /// Empty unless it carries sound.
+        std::optional<double> volume{};
+        bool muted = false;
+    };
+
+    /// `plan` is its place in GroupPlan::streams.
+    Member(ssm::Stream opened, std::size_t plan, bool hidden);
+
+    /// Closes its stream alone. What it reports stays as it was just before. Throws what went wrong
+    /// in completing its output.
+    void remove();
+    [[nodiscard]] bool is_removed() const { return last_.has_value(); }
+    [[nodiscard]] Status status() const;
 
     /// Reads the parameters again. Ends that have no parameters are left alone, since one may be
     /// blocked.
@@ -30,12 +48,17 @@ public:
     [[nodiscard]] bool lost_media() const;
 
     ssm::Stream stream;
+    std::size_t plan_index;
     /// See OpenStreams::merged.
     bool is_hidden;
 
 private:
+    std::optional<std::pair<Status, ssm::Statistics>> last_;
     ssm::Options source_parameters_;
     ssm::Options target_parameters_;
 };
+
+/// Whether its volume can be set.
+bool carries_sound(const ssm::Stream& stream);
 
 } // namespace ssmctl

@@ -4,8 +4,6 @@
 #include "base/console.h"
 #include "run/destinations.h"
 
-#include <set>
-
 namespace ssmctl {
 namespace {
 
@@ -28,23 +26,40 @@ fs::path name_for_part(const fs::path& whole)
 
 OldFiles::OldFiles(const Show& show)
 {
-    std::set<fs::path> held;
     for (const ShowGroup& group : show.groups()) {
-        if (group.is_live())
-            continue;
-        const bool is_repeatable = std::ranges::all_of(group.members, [](const Member& member) {
-            return member.stream.links().front().source.protocol.seekable;
-        });
-        for (const StreamPlan& stream : group.plan.streams) {
-            for (const ssm::NamedFile& file : outputs_of(stream)) {
-                std::error_code ignored;
-                if (file.key.empty() && !is_standard_output(file.path) &&
-                    fs::is_regular_file(file.path, ignored) &&
-                    held.insert(fs::canonical(file.path, ignored)).second)
-                    files_.emplace_back(group, file.path, is_repeatable);
-            }
-        }
+        for (const StreamPlan& stream : group.plan.streams)
+            hold(group, outputs_of(stream));
     }
+}
+
+void OldFiles::hold(const ShowGroup& group, const std::vector<ssm::NamedFile>& outputs)
+{
+    if (group.is_live())
+        return;
+    const bool is_repeatable = std::ranges::all_of(group.members, [](const Member& member) {
+        return member.stream.links().front().source.protocol.seekable;
+    });
+    for (const ssm::NamedFile& file : outputs) {
+        const auto is_same = [&](const File& held) {
+            return place_of(held.path) == place_of(file.path);
+        };
+        std::error_code ignored;
+        if (file.key.empty() && !is_standard_output(file.path) &&
+            fs::is_regular_file(file.path, ignored) && std::ranges::none_of(files_, is_same))
+            files_.emplace_back(group, file.path, is_repeatable);
+    }
+}
+
+void OldFiles::release(const fs::path& path, bool is_whole)
+{
+    const auto file = std::ranges::find(files_, path, &File::path);
+    if (file == files_.end())
+        return;
+    // Taken out first, so that it goes even if it cannot be committed.
+    std::list<File> released;
+    released.splice(released.end(), files_, file);
+    if (is_whole)
+        at_place(path, [&] { file->hold.commit(); });
 }
 
 void OldFiles::replace(const ShowGroup& group)

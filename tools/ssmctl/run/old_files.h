@@ -16,6 +16,11 @@ public:
     /// Before the show starts.
     explicit OldFiles(const Show& show);
 
+    /// The same for the outputs of a target that is about to be added.
+    void hold(const ShowGroup& group, const std::vector<ssm::NamedFile>& outputs);
+    /// For a target that has gone. Throws as replace().
+    void release(const std::filesystem::path& path, bool is_whole);
+
     /// Replaces the old files of `group`. Throws what the file system refuses.
     void replace(const ShowGroup& group);
     /// For one that was cut short: keeps the old files, and says so. What came through a pipe

@@ -62,7 +62,7 @@ ExitStatus run_plan(const Plan& plan, const Invocation& invocation)
     attempt([&] { runner.run(); });
     attempt([&] { runner.flush_events(); });
     show.refresh_parameters();
-    Json report = report_file || invocation.json ? report_on(show) : Json();
+    Json report = report_file || invocation.json ? report_on(show, Streams::with_removed) : Json();
     const std::string plot = plot_file ? draw_plot(runner.history()) : "";
     const bool lost_media = show.lost_media();
     const bool ran = show.has_delivered();

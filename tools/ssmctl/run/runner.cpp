@@ -5,6 +5,8 @@
 #include "report/report.h"
 #include "run/destinations.h"
 #include "run/memory_lock.h"
+#include "run/targets.h"
+#include "run/volume.h"
 
 #include <unistd.h>
 
@@ -65,7 +67,7 @@ ControlServer::Answer Runner::answer(std::string_view line)
         execute(request);
         show_.refresh_parameters();
         Json status{{"name", name_}, {"pid", getpid()}};
-        status.update(report_on(show_));
+        status.update(report_on(show_, Streams::present));
         return {to_line(status), request.verb == Request::stop && is_stopping_};
     } catch (const ssm::Error& error) {
         return {to_line({{"error", error.what()}})};
@@ -76,9 +78,19 @@ void Runner::set_cue(ShowGroup& group, const CuePlan& cue)
 {
     if (!cue.command.empty())
         at_place(cue.command_place, [&] { Launcher::check(cue.command.front()); });
+    if (cue.volume)
+        at_place(cue.volume_place, [&] { check_volume_change(group, *cue.volume); });
     const auto callback = [this, &group, &cue](const ssm::Event& event) {
-        if (event.type == ssm::EventType::cue)
-            loop_.post([this, &group, &cue, event] { fire(group, cue, event); });
+        if (event.type != ssm::EventType::cue)
+            return;
+        try {
+            // Here, since the main thread may be busy, or far behind on a manual clock.
+            if (cue.volume)
+                change_volume_now(group, *cue.volume);
+        } catch (const ssm::Error& error) {
+            loop_.post([this, text = cue.volume_place + ": " + error.what()] { warn(text); });
+        }
+        loop_.post([this, &group, &cue, event] { fire(group, cue, event); });
     };
     cues_.push_back(at_place(cue.place, [&] {
         return cue.recurs   ? group.handle.every(cue.time, callback)
@@ -152,6 +164,10 @@ void Runner::print(const Json& line)
 
 void Runner::execute(const Request& request)
 {
+    if (request.verb == Request::add)
+        return add_target(show_, request, invocation_, old_files_);
+    if (request.verb == Request::remove)
+        return remove_target(show_, request, old_files_);
     show_.execute(request);
     is_stopping_ = is_stopping_ || (request.verb == Request::stop &&
                                     (request.group.empty() || show_.groups().size() == 1));

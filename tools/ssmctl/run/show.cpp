@@ -4,6 +4,7 @@
 #include "base/console.h"
 #include "run/destinations.h"
 #include "run/open_streams.h"
+#include "run/volume.h"
 
 #include <fmt/format.h>
 
@@ -69,6 +70,16 @@ void stop(ShowGroup& group)
 
 } // namespace
 
+std::vector<const Member*> ShowGroup::all_members() const
+{
+    std::vector<const Member*> all;
+    for (const auto* list : {&members, &removed}) {
+        for (const Member& member : *list)
+            all.push_back(&member);
+    }
+    return all;
+}
+
 bool ShowGroup::is_over() const
 {
     const ssm::State state = handle.state();
@@ -131,21 +142,22 @@ ShowGroup Show::open(const GroupPlan& plan, ssm::StreamOptions options, bool may
     if (plan.duration)
         options.end = plan.start.value_or(ssm::Duration{}) + *plan.duration;
 
-    std::vector<Member> members;
+    std::list<Member> members;
     std::vector<ssm::Stream> candidates;
     std::vector<KeyPlace> key_places;
-    for (const StreamPlan& stream : plan.streams) {
+    for (std::size_t index = 0; index < plan.streams.size(); ++index) {
+        const StreamPlan& stream = plan.streams[index];
         const OpenStreams opened = at_place(
             stream.place, [&] { return open_streams(manager_, stream, options, may_print); },
             stream.key_places);
         key_places.insert(key_places.end(), stream.key_places.begin(), stream.key_places.end());
         for (const ssm::Stream& each : opened.streams) {
-            members.emplace_back(each, false);
+            members.emplace_back(each, index, false);
             if (!opened.master || each == *opened.master)
                 candidates.push_back(each);
         }
         if (opened.merged)
-            members.emplace_back(*opened.merged, true);
+            members.emplace_back(*opened.merged, index, true);
         takes_standard_output_ = takes_standard_output_ || opened.takes_standard_output;
     }
 
@@ -173,16 +185,15 @@ bool Show::is_real_time() const
 bool Show::lost_media() const
 {
     return std::any_of(groups_.begin(), groups_.end(), [](const ShowGroup& group) {
-        return std::any_of(group.members.begin(), group.members.end(),
-                           std::mem_fn(&Member::lost_media));
+        return std::ranges::any_of(group.all_members(), &Member::lost_media);
     });
 }
 
 bool Show::has_delivered() const
 {
     return std::any_of(groups_.begin(), groups_.end(), [](const ShowGroup& group) {
-        return std::any_of(group.members.begin(), group.members.end(), [](const Member& member) {
-            return !member.is_hidden && member.stream.statistics().buffers != 0;
+        return std::ranges::any_of(group.all_members(), [](const Member* member) {
+            return !member->is_hidden && member->statistics().buffers != 0;
         });
     });
 }
@@ -201,7 +212,8 @@ std::vector<ShowGroup*> Show::addressed_by(const Request& request)
                          fmt::format("there is no group '{}'; there are {}", request.group,
                                      fmt::join(names, ", ")));
     }
-    if (request.verb == Request::status || request.verb == Request::stop)
+    if (request.verb == Request::status || request.verb == Request::stop ||
+        request.verb >= Request::volume)
         return groups;
     const std::string leader = groups.front()->plan.follow;
     std::erase_if(groups, [](const ShowGroup* group) { return !group->plan.follow.empty(); });
@@ -215,6 +227,8 @@ std::vector<ShowGroup*> Show::addressed_by(const Request& request)
 void Show::execute(const Request& request)
 {
     const std::vector<ShowGroup*> groups = addressed_by(request);
+    if (request.change.gain || request.change.muted)
+        return change_volume(groups, request.change, request.path);
     const auto runs = [](const ShowGroup* group) {
         return group->handle.state() == ssm::State::running;
     };
@@ -222,8 +236,6 @@ void Show::execute(const Request& request)
     for (ShowGroup* group : groups) {
         ssm::Group& handle = group->handle;
         switch (request.verb) {
-        case Request::status:
-            break;
         case Request::pause:
             handle.pause();
             break;
@@ -250,6 +262,8 @@ void Show::execute(const Request& request)
             break;
         case Request::stop:
             stop(*group);
+            break;
+        default:
             break;
         }
     }

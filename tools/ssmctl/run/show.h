@@ -5,13 +5,28 @@
 #include "control/request.h"
 #include "run/member.h"
 
+#include <atomic>
+#include <list>
+
 namespace ssmctl {
 
 /// An open sync group.
 struct ShowGroup {
     GroupPlan plan;
-    std::vector<Member> members;
+    std::list<Member> members;
     ssm::Group handle;
+    /// Kept for the summary, the report and the plot.
+    std::list<Member> removed{};
+
+    /// What was last set for the whole group, for targets that join it. Cues set it on any thread.
+    struct Level {
+        std::atomic<double> gain = 1;
+        std::atomic<bool> muted = false;
+    };
+    std::unique_ptr<Level> level = std::make_unique<Level>();
+
+    /// Its members, and then those that were removed.
+    [[nodiscard]] std::vector<const Member*> all_members() const;
 
     /// Whether it has ended, stopped or failed.
     [[nodiscard]] bool is_over() const;
@@ -41,7 +56,9 @@ public:
     /// Whether any buffer has reached a target that the user named.
     [[nodiscard]] bool has_delivered() const;
 
-    /// Throws not_found for an unknown group, and what the groups throw.
+    /// Throws not_found for an unknown group.
+    std::vector<ShowGroup*> addressed_by(const Request& request);
+    /// Any request but add and remove. Throws as addressed_by(), and what the groups throw.
     void execute(const Request& request);
     void refresh_parameters();
 
@@ -51,7 +68,6 @@ public:
 private:
     void amend_protocols(const ProtocolPlan& plan);
     ShowGroup open(const GroupPlan& plan, ssm::StreamOptions options, bool may_print);
-    std::vector<ShowGroup*> addressed_by(const Request& request);
 
     ssm::Manager manager_;
     std::vector<ShowGroup> groups_;

@@ -3,6 +3,12 @@
 
 namespace ssmctl {
 
+std::string label_of(const std::string& location)
+{
+    const bool is_forced = location.starts_with("file:") && !location.starts_with("file://");
+    return location.substr(is_forced ? 5 : 0);
+}
+
 ssm::Error locate(const ssm::Error& error, const std::string& place,
                   const std::vector<KeyPlace>& key_places)
 {
@@ -11,9 +17,7 @@ ssm::Error locate(const ssm::Error& error, const std::string& place,
     const std::string* best = &place;
     std::pair<bool, std::size_t> best_fit{};
     for (const KeyPlace& candidate : key_places) {
-        const bool is_forced =
-            candidate.location.starts_with("file:") && !candidate.location.starts_with("file://");
-        const std::string label = candidate.location.substr(is_forced ? 5 : 0);
+        const std::string label = label_of(candidate.location);
         const bool names_it =
             label.empty() || message.starts_with(label + ":") || has("'" + label + "'");
         const bool names_key = !candidate.key.empty() &&

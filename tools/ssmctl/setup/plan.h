@@ -29,6 +29,15 @@ struct StreamPlan {
     std::vector<KeyPlace> key_places;
 };
 
+/// A new level, or muting, for one target or for all that carry sound.
+struct VolumeChange {
+    std::optional<double> gain{};
+    ssm::Duration fade{};
+    std::optional<bool> muted{};
+    /// The name or location of a target; empty for all.
+    std::string target{};
+};
+
 struct CuePlan {
     std::string name;
     ssm::Duration time{};
@@ -38,6 +47,8 @@ struct CuePlan {
     std::vector<std::string> command;
     std::string place;
     std::string command_place;
+    std::optional<VolumeChange> volume;
+    std::string volume_place;
 };
 
 struct GroupPlan {
@@ -75,6 +86,9 @@ struct Plan {
 };
 
 inline constexpr const char* default_card = "alsa:default";
+
+/// What the library calls an endpoint in messages: its location without `file:`.
+std::string label_of(const std::string& location);
 
 /// `error`, behind the place that fits it best.
 ssm::Error locate(const ssm::Error& error, const std::string& place,

@@ -117,6 +117,36 @@ StreamPlan read_stream(const SetupValue& value, SetupTable& table)
     return stream;
 }
 
+void read_volume_change(SetupTable& table, CuePlan& cue)
+{
+    const auto volume = table.find("volume");
+    const auto mute = table.find("mute");
+    const auto fade = table.find("fade");
+    const auto to = table.find("to");
+    table.refuse_others();
+    if (fade && !volume)
+        fade->refuse("it needs a 'volume' to fade to");
+    if (to && !volume && !mute)
+        to->refuse("it needs the key 'volume' or 'mute'");
+    if (!volume && !mute)
+        return;
+
+    VolumeChange& change = cue.volume.emplace();
+    cue.volume_place = (to ? *to : volume ? *volume : *mute).place();
+    if (volume) {
+        const std::string level = volume->text();
+        change.gain = at_place(volume->place(), [&] { return ssm::parse_volume(level); });
+    }
+    if (mute)
+        change.muted = mute->flag();
+    if (fade) {
+        change.fade = fade->time();
+        at_place(fade->place(), [&] { check_fade(change.fade); });
+    }
+    if (to && (change.target = to->text()).empty())
+        to->refuse("it names no target");
+}
+
 CuePlan read_cue(const SetupValue& value, SetupTable& table)
 {
     const auto at = table.find("at");
@@ -124,14 +154,14 @@ CuePlan read_cue(const SetupValue& value, SetupTable& table)
     const auto pause = table.find("pause");
     const auto name = table.find("name");
     const auto run = table.find("run");
-    table.refuse_others();
+    CuePlan cue;
+    read_volume_change(table, cue);
     if (at && every)
         every->refuse("a cue has either 'at' or 'every'");
     if (!at && !every)
         value.refuse("it needs the key 'at' or 'every'");
 
     const SetupValue& when = at ? *at : *every;
-    CuePlan cue;
     cue.name = name ? name->text() : "";
     cue.time = when.time();
     cue.recurs = every.has_value();
