@@ -136,6 +136,15 @@ def test_targets_come_and_go_and_are_in_all_reports(ssmctl, wav):
     assert wav.read("show/whole.wav")[:64000] == data[:64000]
 
 
+def test_a_card_that_joins_running_sound_has_lost_nothing(ssmctl):
+    ssmctl.start("play", "tone:", "--to", "sim:a", "--clock", "manual", "--name", "show")
+    ssmctl.wait_until(lambda: ssmctl.status_when("show", "running")["time_s"] > 1)
+    joined = ssmctl.json("add", "--to", "sim:b")["time_s"]
+    ssmctl.wait_until(lambda: ssmctl.json("status")["time_s"] > joined + 2)
+    added = streams(ssmctl.json("status"))["sim:b"]
+    assert (added["skipped_s"], added["underruns"]) == (0, 0) and abs(added["skew_us"]) < 20
+
+
 def test_paths_are_the_callers(ssmctl, wav):
     name = 'a "part"\n\\ group=x.wav'
     Path(name).write_text("old")

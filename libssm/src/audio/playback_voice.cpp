@@ -238,7 +238,9 @@ void PlaybackNode::jump_to(FramePosition position) noexcept
     // Frames that have not come yet are counted when they do.
     const std::int64_t passed =
         std::min({position.frame, data_end_, ring_.end()}) - std::max(cursor_.frame, first_frame_);
-    if (passed > 0)
+    // One that joins has lost nothing by what the others played before its first sound.
+    const bool joins = comes_late_ && !recovers_ && phase_ == Phase::placed && first_frame_ > 0;
+    if (passed > 0 && !joins)
         skipped_.add(setup_.time(passed));
     // The silence that stood in for late data makes way for it again.
     if (position.frame < cursor_.frame && ring_.end() > data_end_ && cursor_.frame >= data_end_)
