@@ -5,13 +5,55 @@
 namespace ssm {
 namespace {
 
-/// Holds every branch at its time, and has them paused when that is reached.
-class PauseCue final : public CallbackAlarm {
+/// What outlasts the alarms of a cue, which are replaced when a group's members change.
+struct CueRecord {
+    Duration time;
+    std::weak_ptr<Listener> listener;
+    /// The last time for which it was raised, since the last jump.
+    std::optional<Duration> raised{};
+};
+using CueRecordPtr = std::shared_ptr<CueRecord>;
+
+/// A new master may not have passed a time that the old one has, so it skips what has been raised.
+class CueAlarm : public CallbackAlarm {
 public:
-    PauseCue(const Controls::Impl& controls, Branch& player, Duration at,
-             std::weak_ptr<Listener> listener)
-        : CallbackAlarm(Kind::cue, at, controls.core->dispatcher(), std::move(listener)),
-          player_(player.shared_from_this())
+    CueAlarm(const Controls::Impl& controls, Duration at, CueRecordPtr record)
+        : CallbackAlarm(Kind::cue, at, controls.core->dispatcher(), record->listener),
+          record_(std::move(record)), skips_to_(record_->raised)
+    {
+    }
+
+    /// It is on its clock, so moved_to() means a jump from now on.
+    void set_placed() noexcept { is_placed_ = true; }
+
+    bool raise(const Event& event) override
+    {
+        if (skips(event.time))
+            return true;
+        record_->raised = event.time + shift;
+        return CallbackAlarm::raise(event);
+    }
+
+    void moved_to(Duration /*position*/) override
+    {
+        if (is_placed_)
+            record_->raised = skips_to_ = std::nullopt;
+    }
+
+protected:
+    [[nodiscard]] bool skips(Duration at) const noexcept { return at + shift <= skips_to_; }
+
+private:
+    CueRecordPtr record_;
+    std::optional<Duration> skips_to_;
+    bool is_placed_ = false;
+};
+
+/// Holds every branch at its time, and has them paused when that is reached.
+class PauseCue final : public CueAlarm {
+public:
+    PauseCue(const Controls::Impl& controls, Branch& player, Duration at, CueRecordPtr record)
+        : CueAlarm(controls, at, std::move(record)), player_(player.shared_from_this())
     {
         for (Pipeline* pipeline : controls.pipelines)
             pipelines_.push_back(pipeline->shared_from_this());
@@ -19,16 +61,19 @@ public:
 
     bool raise(const Event& event) override
     {
+        if (skips(event.time))
+            return true;
         for_each_branch([&](Branch& branch) {
             branch.change_stops([&](StopPoints& stops) { stops.reach(this); });
             branch.pipeline.request_pause();
         });
-        return CallbackAlarm::raise(event);
+        return CueAlarm::raise(event);
     }
 
     void moved_to(Duration position) override
     {
-        if (position > time)
+        CueAlarm::moved_to(position);
+        if (position > time || skips(time))
             return lift();
         for_each_branch([&](Branch& branch) {
             const Duration own_time = time + player_->offset() - branch.offset();
@@ -72,32 +117,30 @@ void require_time_cues(const Branch& branch)
 
 /// With the lock: adds a cue whose time is `branch`'s own to the clock of that.
 Cue::Undo place_on(const Controls::Impl& controls, Branch& branch,
-                   std::shared_ptr<CallbackAlarm> cue)
+                   const std::shared_ptr<CueAlarm>& cue)
 {
     require_time_cues(branch);
     cue->stream = branch.route.name;
     cue->shift = controls.shift_of(branch);
     // The clock may be new, and have no deadline yet.
     branch.pipeline.ring();
-    return add_alarm(branch.clock.get(controls.core->now()), std::move(cue));
+    Cue::Undo remove = add_alarm(branch.clock.get(controls.core->now()), cue);
+    cue->set_placed();
+    return remove;
 }
 
-Cue::Undo place_once(const Controls::Impl& controls, Duration time,
-                     const std::weak_ptr<Listener>& listener)
+Cue::Undo place_once(const Controls::Impl& controls, const CueRecordPtr& record)
 {
-    Branch& player = controls.player_of(time);
-    return place_on(controls, player,
-                    std::make_shared<CallbackAlarm>(Alarm::Kind::cue,
-                                                    time - controls.shift_of(player),
-                                                    controls.core->dispatcher(), listener));
+    Branch& player = controls.player_of(record->time);
+    const Duration own_time = record->time - controls.shift_of(player);
+    return place_on(controls, player, std::make_shared<CueAlarm>(controls, own_time, record));
 }
 
-Cue::Undo place_recurring(const Controls::Impl& controls, Duration period,
-                          const std::weak_ptr<Listener>& listener)
+Cue::Undo place_recurring(const Controls::Impl& controls, const CueRecordPtr& record)
 {
+    const Duration period = record->time;
     const auto recurring = [&](Duration after) {
-        auto cue = std::make_shared<CallbackAlarm>(Alarm::Kind::cue, after,
-                                                   controls.core->dispatcher(), listener);
+        auto cue = std::make_shared<CueAlarm>(controls, after, record);
         cue->period = period;
         return cue;
     };
@@ -114,26 +157,25 @@ Cue::Undo place_recurring(const Controls::Impl& controls, Duration period,
     };
 }
 
-Cue::Undo place_pause(const Controls::Impl& controls, Duration time,
-                      const std::weak_ptr<Listener>& listener)
+Cue::Undo place_pause(const Controls::Impl& controls, const CueRecordPtr& record)
 {
-    Branch& player = controls.player_of(time);
-    const auto cue =
-        std::make_shared<PauseCue>(controls, player, time - controls.shift_of(player), listener);
+    Branch& player = controls.player_of(record->time);
+    const Duration own_time = record->time - controls.shift_of(player);
+    const auto cue = std::make_shared<PauseCue>(controls, player, own_time, record);
     return [cue, remove = place_on(controls, player, cue)] {
         remove();
         cue->lift();
     };
 }
 
-using Placer = Cue::Undo (*)(const Controls::Impl&, Duration, const std::weak_ptr<Listener>&);
+using Placer = Cue::Undo (*)(const Controls::Impl&, const CueRecordPtr&);
 
 Subscription add_cue(Controls::Impl& controls, Placer placer, Duration time, EventCallback callback)
 {
     const auto listener = make_listener(std::move(callback));
+    const auto record = std::make_shared<CueRecord>(CueRecord{bounded(time), listener});
     const auto cue = std::make_shared<Cue>();
-    cue->place = [placer, time = bounded(time), weak = std::weak_ptr(listener)](
-                     const auto& members) { return placer(members, time, weak); };
+    cue->place = [placer, record](const auto& members) { return placer(members, record); };
     const auto lock = controls.lock();
     cue->remove = cue->place(controls);
     if (auto& cues = controls.cues) {

@@ -223,8 +223,7 @@ std::unique_ptr<EndNode> Graph::replace_card(std::size_t index, const Route& rou
     configure(plan);
     Path tail = make_nodes(plan, producer.task().loop());
     const std::vector<Node*> nodes = tail.nodes();
-    for (auto node = nodes.rbegin(); node != nodes.rend(); ++node)
-        (*node)->reset(position);
+    std::for_each(nodes.rbegin(), nodes.rend(), [&](Node* node) { node->reset(position); });
 
     std::unique_ptr<EndNode> old = std::exchange(path.end, {});
     producer.outlet().redirect(*path.lanes.back().second, nodes.front()->task());

@@ -163,8 +163,7 @@ void Graph::connect_last(Duration position)
 {
     Path& path = paths_.back();
     const std::vector<Node*> nodes = path.nodes();
-    for (auto node = nodes.rbegin(); node != nodes.rend(); ++node)
-        (*node)->reset(position);
+    std::for_each(nodes.rbegin(), nodes.rend(), [&](Node* node) { node->reset(position); });
     connect(path);
 }
 

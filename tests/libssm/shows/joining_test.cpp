@@ -216,6 +216,28 @@ TEST_F(Joining, WhenTheMasterLeavesAnotherTakesOverWithTheGroupsCues)
     }
 }
 
+TEST_F(Joining, ANewMasterDoesNotRaiseACueAgainUntilASeekBack)
+{
+    Stream first = card("a");
+    Group group = manager.enable_sync(first, std::vector<Slave>{});
+    const Subscription interval = group.pause_at(2s, noting());
+    const Subscription lights = group.every(2s, noting());
+    group.start();
+    manager.sleep_for(1s);
+    first.add_target({"sim:b", {{"ppm", "100"}}});
+    manager.sleep_for(2s);
+    first.remove_target();
+    group.start();
+    manager.sleep_for(1500ms);
+    EXPECT_EQ(group.state(), State::running);
+    EXPECT_THAT(noted_times(), ElementsAre(2s, 2s));
+
+    group.seek(1s);
+    manager.sleep_for(2s);
+    EXPECT_EQ(group.state(), State::paused);
+    EXPECT_THAT(noted_times(), ElementsAre(2s, 2s, 2s, 2s));
+}
+
 TEST_F(Joining, TheLastTargetOfASourceLeavesItsGroupInSync)
 {
     Stream a = card("a");
