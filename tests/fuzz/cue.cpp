@@ -2,6 +2,7 @@
 // Whatever sheet is accepted, its sound lies within its files and has no holes.
 #include "handlers/cdda/layout.h"
 
+#include <ssm/error.h>
 #include <ssm/text.h>
 
 #include <cstdlib>

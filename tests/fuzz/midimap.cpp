@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "midimap/map_file.h"
 
+#include <ssm/error.h>
 #include <ssm/text.h>
 
 #include <cstdlib>

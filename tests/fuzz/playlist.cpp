@@ -3,6 +3,7 @@
 #include "common/playlist_cursor.h"
 #include "playlist/script.h"
 
+#include <ssm/error.h>
 #include <ssm/text.h>
 
 #include <cstdlib>

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "handlers/rtp/sdp.h"
 
+#include <ssm/error.h>
 #include <ssm/text.h>
 
 #include <cstdlib>

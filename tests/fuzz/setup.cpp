@@ -2,6 +2,7 @@
 // Setup files, from their bytes to a plan.
 #include "setup/setup.h"
 
+#include <ssm/error.h>
 #include <ssm/text.h>
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size)
