@@ -15,11 +15,11 @@ constexpr Duration delay_vagueness = 100us;
 /// its reports are too scattered for that, it is not waited for any longer.
 constexpr Duration lock_horizon = 300ms;
 constexpr Duration lock_error = 6us;
-constexpr std::size_t lock_reports = 6;
+constexpr std::size_t lock_reports = 10;
 constexpr Duration longest_learning = 250ms;
 
-/// Without a timed step for this long, any reading is better than none.
-constexpr Duration step_timeout = 2s;
+/// A clock that is known runs on this long without a timed step. Then any reading is better.
+constexpr Duration step_timeout = 5s;
 /// How often a step is searched for; and if the clock matters little, or has another source.
 constexpr Duration often = 64ms;
 constexpr Duration seldom = 500ms;
@@ -30,6 +30,9 @@ constexpr Duration link_tolerance = 50us;
 /// A long step is the work of an interrupt, which comes this much late with nothing to show it.
 constexpr Duration interrupt_latency = 50us;
 constexpr Duration longest_dma_burst = 400us;
+constexpr Duration shortest_period = 2ms;
+/// A call that takes longer has spent the rest on the frames that had passed.
+constexpr Duration longest_reading = 200us;
 
 /// A repeatable fraction that looks random.
 double scatter(std::uint64_t seed) noexcept
@@ -69,6 +72,7 @@ void DeviceClock::restart(TimePoint now) noexcept
     last_ = standing_ = {now, now, 0, {}};
     began_ = last_step_ = now;
     latency_is_fixed_ = true;
+    has_had_step_ = false;
 }
 
 void DeviceClock::observe(const Report& report) noexcept
@@ -83,6 +87,7 @@ void DeviceClock::observe(const Report& report) noexcept
             return;
         }
         phase_ = Phase::learning;
+        first_moved_ = began_;
         estimator_.restart(report.ended, time_of(report.pointer));
     }
 
@@ -90,7 +95,7 @@ void DeviceClock::observe(const Report& report) noexcept
     if (source_ != Source::delay)
         observe_pointer(report);
     else if (report.position)
-        estimator_.observe(report.ended, time_of(*report.position), delay_vagueness);
+        observe_delay(report.ended, time_of(*report.position));
     last_ = report;
 
     const bool is_known = source_ != Source::pointer && estimator_.reports() >= lock_reports &&
@@ -139,6 +144,20 @@ void DeviceClock::watch_delay(const Report& report) noexcept
     }
 }
 
+void DeviceClock::observe_delay(TimePoint instant, Duration position) noexcept
+{
+    // A sound server owns up to its latency only after its first cycles. PulseAudio's position
+    // even runs, stands and runs again.
+    constexpr Duration jump = 1ms;
+    constexpr Duration patience = 1500ms;
+    if (!is_locked() && std::chrono::abs(estimator_.reading().at(instant) - position) > jump &&
+        instant - first_moved_ < patience) {
+        estimator_.restart(instant, position);
+        began_ = instant;
+    }
+    estimator_.observe(instant, position, delay_vagueness);
+}
+
 void DeviceClock::observe_pointer(const Report& report) noexcept
 {
     const Duration pointer = time_of(report.pointer);
@@ -146,25 +165,38 @@ void DeviceClock::observe_pointer(const Report& report) noexcept
     const bool has_stamp =
         moved && report.moved_at > last_.began && report.moved_at <= report.ended;
     // A stamp from before the call is an interrupt's. A later one only says that the call saw it.
-    const bool stamped = has_stamp && report.moved_at < report.began && last_.pointer > 0;
-    const bool found = finder_.observe({report.began, report.ended, pointer}, estimator_.reading());
+    const bool by_interrupt = has_stamp && report.moved_at < report.began && last_.pointer > 0;
+    // A period may end in the middle of a burst of DMA, and then its interrupt is not at a step.
+    const bool stamped = by_interrupt && (step() >= shortest_period ||
+        *report.moved_at - estimator_.reading().when(pointer) < interrupt_latency);
+    // A plugin reads its delay after its pointer. If the last poll met the step only then, and was
+    // long busy with it, the step came near the beginning of that poll.
+    StepFinder::Poll poll{report.began, report.ended, pointer};
+    const bool follows_poll = std::exchange(polled_in_vain_, finder_.is_polling() && !moved);
+    if (moved && !has_stamp && follows_poll && finder_.is_polling() && report.position &&
+        report.position == last_.position)
+        poll.began = std::min(poll.began, last_.began + quickest_call_);
+    quickest_call_ = std::min(quickest_call_ + quickest_call_ / 256 + 10ns, report.ended - report.began);
+    const auto step_found = finder_.observe(poll, estimator_.reading());
+    const bool found = step_found.has_value();
     // A call that finds a step may go on to do much work for it, so its end would be late.
-    const TimePoint instant = has_stamp ? *report.moved_at : found ? report.began : report.ended;
+    const TimePoint instant = has_stamp ? *report.moved_at : found ? poll.began : report.ended;
 
     if (stamped || found) {
-        if (source_ == Source::pointer && !is_locked())
+        if (!std::exchange(has_had_step_, true) && !is_locked())
             switch_to(Source::steps, instant, pointer);
         source_ = Source::steps;
         last_step_ = instant;
-    } else if (report.ended - last_step_ > step_timeout) {
+    } else if (report.ended - last_step_ > (estimator_.reports() >= lock_reports ? step_timeout : age(report.ended) / 2 + 3 * step())) {
         source_ = Source::pointer;
     }
     // Any reading that is ahead of the line shows that to be late.
     const bool is_early = source_ == Source::steps && instant < estimator_.reading().when(pointer);
     if (stamped || found || is_early)
-        estimator_.observe(instant, pointer, step_vagueness);
+        estimator_.observe(instant, has_stamp ? pointer : step_found.value_or(pointer), step_vagueness);
     else if (moved && source_ == Source::pointer)
-        estimator_.observe(instant, pointer, std::min(step(), report.ended - last_.began));
+        estimator_.observe(has_stamp ? instant : std::min(instant, report.began + longest_reading), pointer,
+                           std::min(step(), report.ended - last_.began));
     observe_link(report, found);
 
     if (report.position) {
@@ -203,7 +235,7 @@ Duration DeviceClock::uncertainty() const noexcept
         unseen += step();
     else if (source_ == Source::delay || step() > longest_dma_burst)
         unseen += interrupt_latency;
-    return unseen + error() + 2 * estimator_.scatter();
+    return unseen + 3 * estimator_.error(source_ == Source::steps ? last_.ended - last_step_ : 0s) + 2 * estimator_.scatter();
 }
 
 TimePoint DeviceClock::next_visit(TimePoint now, Duration period, bool precise) noexcept

@@ -57,6 +57,7 @@ public:
     }
     /// True rate over nominal rate.
     [[nodiscard]] double speed() const noexcept { return estimator_.reading().rate; }
+    [[nodiscard]] double speed_error() const noexcept { return estimator_.rate_error(); }
     /// The size of the pointer's steps, as far as it is known.
     [[nodiscard]] Duration step() const noexcept { return finder_.step(); }
     /// How far the fit may be from what the device reports; zero until it is locked.
@@ -90,6 +91,7 @@ private:
     }
     void switch_to(Source source, TimePoint instant, Duration time) noexcept;
     void watch_delay(const Report& report) noexcept;
+    void observe_delay(TimePoint instant, Duration position) noexcept;
     void observe_pointer(const Report& report) noexcept;
     void observe_link(const Report& report, bool at_step) noexcept;
     [[nodiscard]] bool has_link() const noexcept { return link_agrees_ && link_lead_.is_full(); }
@@ -105,8 +107,14 @@ private:
     Phase phase_ = Phase::starting;
     Source source_ = Source::pointer;
     Report last_{};
+    bool polled_in_vain_ = false;
+    /// The least time that a call has lately taken.
+    Duration quickest_call_ = std::chrono::milliseconds(1);
+    TimePoint first_moved_{};
+    /// The same, or when its position last jumped while it was being learnt.
     TimePoint began_{};
     TimePoint last_step_{};
+    bool has_had_step_ = false;
     /// Whether the latency has been the same at every reading, and so needs no search.
     bool latency_is_fixed_ = true;
     TimePoint latency_read_at_{};

@@ -16,6 +16,9 @@ constexpr Duration longest_first_patience = 6s;
 /// Nothing is gained by rarer visits, and a stall of the machine is survived less well.
 constexpr Duration longest_period = 40ms;
 
+constexpr Duration longest_burst = 500us;
+constexpr int most_polls = 1000;
+
 constexpr double supported_drift = 2500e-6;
 /// By this age a clock's rate is good to a small part of that.
 constexpr Duration settling_time = 5s;
@@ -146,6 +149,7 @@ void DeviceLink::service()
 std::optional<DeviceLink::Status> DeviceLink::status(std::int64_t moved)
 {
     std::optional<Status> result;
+    int polls = 0;
     const auto read = [&](AudioDevice& device) {
         device.service();
         const TimePoint began = spin_until(stage_, clock_.aim().value_or(TimePoint::min()));
@@ -181,8 +185,18 @@ std::optional<DeviceLink::Status> DeviceLink::status(std::int64_t moved)
             clock_.skip(report);
         result = {ended, available, credible ? report.position : std::nullopt};
     };
-    if (is_changing() || !attempt(read) || !result)
-        return {};
+    // A search is seen through if that is quick, since other work between two polls would spoil it.
+    // One whose first call was slow may go on for as long again.
+    const TimePoint began = stage_.now();
+    TimePoint until{};
+    do {
+        result.reset();
+        if (is_changing() || !attempt(read) || !result)
+            return {};
+        if (polls == 0)
+            until = result->instant + std::max(longest_burst, result->instant - began);
+    } while (clock_.is_polling() && result->instant > began && result->instant < until &&
+             ++polls < most_polls);
     check_clock(result->instant);
     return result;
 }
@@ -227,7 +241,7 @@ void DeviceLink::check_clock(TimePoint now)
     uncertainty_.raise_to(clock_.uncertainty());
 
     const double speed = clock_.speed();
-    if (std::abs(speed - 1) <= 1.05 * supported_drift || std::exchange(drift_reported_, true))
+    if (std::abs(speed - 1) - 5 * clock_.speed_error() <= 1.05 * supported_drift || std::exchange(drift_reported_, true))
         return;
     stage_.warn(fmt::format(
         "it runs at {:.0f} Hz, not {} Hz: {:+.0f} ppm, where sync is held up to "

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <span>
 
 namespace ssm {
 
@@ -29,8 +30,14 @@ public:
         // The upper quartile: a driver that guesses, or is read late, gives too small a lead.
         const auto quartile = sorted.begin() + count * 3 / 4;
         std::nth_element(sorted.begin(), quartile, sorted.begin() + count);
+        // Of those that differ from it by only a frame or two, the largest is the true one.
+        Duration lead = *quartile;
+        for (const Duration each : std::span(quartile, sorted.begin() + count)) {
+            if (each < *quartile + std::chrono::microseconds(50))
+                lead = std::max(lead, each);
+        }
         // Small changes are eased in, because slaves would be heard to follow a flicker.
-        const Duration change = *quartile - value_;
+        const Duration change = lead - value_;
         const bool eases = is_full() && std::chrono::abs(change) < std::chrono::milliseconds(1);
         value_ += eases ? change / 16 : change;
     }

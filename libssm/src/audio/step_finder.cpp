@@ -9,8 +9,8 @@ namespace {
 using namespace std::chrono_literals;
 
 /// Polling costs a core's time, so the margin is kept as small as wake-ups allow.
-constexpr Duration least_margin = 100us;
-constexpr Duration usual_margin = 300us;
+constexpr Duration least_margin = 150us;
+constexpr Duration usual_margin = 400us;
 constexpr Duration widest_margin = 1500us;
 /// Steps that are this short are searched for at any time, so that devices share their wake-ups.
 constexpr Duration short_step = 400us;
@@ -27,6 +27,7 @@ constexpr Duration manual_gap = 10us;
 
 /// Steps that cannot be forecast are not worth much polling.
 constexpr int patient_failures = 6;
+constexpr int searches_after_uneven = 100;
 
 } // namespace
 
@@ -34,54 +35,73 @@ void StepFinder::restart() noexcept
 {
     last_ = {};
     has_found_ = aims_ = searches_next_ = false;
-    failures_ = 0;
+    second_try_.reset();
+    failures_ = uneven_for_ = 0;
     margin_ = widest_margin;
     searched_at_ = {};
+    second_try_.reset();
     search_.reset();
 }
 
-bool StepFinder::observe(const Poll& poll, const Reading& line) noexcept
+std::optional<Duration> StepFinder::observe(const Poll& poll, const Reading& line) noexcept
 {
     const Poll before = std::exchange(last_, poll);
     const Duration moved = poll.pointer - before.pointer;
     const bool close = poll.began - before.began <= widest_gap;
     if (moved.count() > 0 && (close || moved < step_ || step_.count() == 0))
         step_ = moved;
+    if (has_found_ && is_off_grid(poll.pointer)) {
+        uneven_for_ = searches_after_uneven;
+        aims_ = false;
+    }
     forecast_ = has_found_ ? Reading{forecast_.time, forecast_.instant, line.rate} : line;
 
     if (!search_) {
         if (std::exchange(searches_next_, false))
-            begin_search(poll.ended + 2 * (step_ <= short_step ? short_step : margin_));
-        return false;
+            begin_search(poll.ended + (poll.ended - poll.began) + 2 * (step_ <= short_step ? short_step : margin_));
+        return {};
     }
     // A step may be a frame or a packet short.
     const bool seen = poll.pointer > search_->pointer - step_ / 4;
     const Duration late = poll.began - search_->due;
     if (aims_ && late.count() >= 0 && late <= nudge_ + 1us) {
+        // A call that was held up may have seen later steps too.
+        const Duration pointer = std::min(poll.pointer, search_->pointer);
         nudge(seen);
-        return seen;
+        return seen ? std::optional(pointer) : std::nullopt;
     }
     if (seen && close) {
         bracket(before.began, poll.began);
-        return true;
+        return poll.pointer;
     }
     if (seen)
         retry();
     else if (poll.ended >= search_->deadline)
         end_search(false);
-    return false;
+    return {};
+}
+
+// USB's steps come on the bus's time, and so with the pointer rounded by up to a frame. No one
+// instant can be aimed at then.
+bool StepFinder::is_off_grid(Duration pointer) const noexcept
+{
+    constexpr Duration rounding = 2us;
+    const Duration rest = (pointer - forecast_.time + step_ + rounding) % step_;
+    return step_ > widest_gap && rest > 2 * rounding;
 }
 
 void StepFinder::begin_search(TimePoint deadline) noexcept
 {
-    // A short step that has come during this call, or is about to, is passed over for the next.
+    // A step that has come during this call, or is about to, is passed over if the next is near.
     Duration pointer = last_.pointer + step_;
     const TimePoint soonest = last_.ended + least_notice;
-    if (has_found_ && step_ <= short_step && forecast_.when(pointer) < soonest)
-        pointer += (soonest - forecast_.when(pointer)) / step_ * step_ + step_;
+    const bool is_near = step_ <= std::max<Duration>(last_.ended - last_.began, 2ms);
+    const TimePoint first = forecast_.when(pointer);
+    if (is_near && first < soonest && (has_found_ || first > last_.began))
+        pointer += (soonest - first) / step_ * step_ + step_;
     const TimePoint due = forecast_.when(pointer);
     if (due > deadline)
-        return end_search(false);
+        return wake_again_for(pointer);
     search_ = {pointer, due, step_ <= short_step ? deadline : std::max(due, last_.ended) + margin_};
 }
 
@@ -96,7 +116,8 @@ void StepFinder::bracket(TimePoint after, TimePoint by) noexcept
         nudge_ = std::clamp(width / 4, least_nudge, widest_nudge);
         streak_ = 0;
     }
-    aims_ = as_forecast;
+    uneven_for_ = std::max(uneven_for_ - 1, 0);
+    aims_ = as_forecast && uneven_for_ == 0;
     has_found_ = true;
     end_search(true);
 }
@@ -118,10 +139,20 @@ void StepFinder::nudge(bool seen) noexcept
 void StepFinder::retry() noexcept
 {
     const TimePoint deadline = search_->deadline;
-    if (step_ > short_step || last_.ended >= deadline)
-        return end_search(false);
     search_.reset();
-    begin_search(deadline);
+    if (step_ <= short_step && last_.ended < deadline)
+        begin_search(deadline);
+    else
+        wake_again_for(last_.pointer + step_);
+}
+
+// Steps of uneven size cannot be forecast from far off, but the very next one can.
+void StepFinder::wake_again_for(Duration pointer) noexcept
+{
+    if (second_try_)
+        return end_search(false);
+    second_try_ = pointer;
+    margin_ = std::max(margin_, std::min(margin_ * 5 / 4, usual_margin));
 }
 
 void StepFinder::note_stamp(TimePoint now) noexcept
@@ -135,8 +166,11 @@ void StepFinder::note_stamp(TimePoint now) noexcept
 void StepFinder::end_search(bool found) noexcept
 {
     search_.reset();
-    searched_at_ = last_.ended;
+    second_try_.reset();
     failures_ = found ? 0 : failures_ + 1;
+    // Trying again at the next visit takes it out of step with a device that was in the way.
+    if (found || failures_ >= patient_failures)
+        searched_at_ = last_.ended;
     if (failures_ >= patient_failures)
         has_found_ = aims_ = false;
     margin_ = found ? std::clamp(margin_ * 31 / 32, least_margin, usual_margin)
@@ -160,6 +194,11 @@ TimePoint StepFinder::next_visit(TimePoint now, TimePoint wanted, Duration inter
 
     if (failures_ >= patient_failures)
         interval = std::max<Duration>(interval, 20ms * std::min(failures_, 50));
+    if (second_try_) {
+        const TimePoint again = std::max(forecast_.when(*second_try_) - margin_, now + manual_gap);
+        searches_next_ = again <= wanted;
+        return std::min(again, wanted);
+    }
     searches_next_ = last_.pointer.count() > 0 && wanted - searched_at_ >= interval;
     if (!searches_next_ || step_ <= short_step)
         return wanted;

@@ -23,9 +23,9 @@ public:
         TimePoint ended;
         Duration pointer;
     };
-    /// Takes in a reading, and the pointer's course as far as that is known. True if the pointer
-    /// has only just moved.
-    bool observe(const Poll& poll, const Reading& line) noexcept;
+    /// Takes in a reading, and the pointer's course as far as that is known. If the pointer has
+    /// only just moved, it returns where to.
+    std::optional<Duration> observe(const Poll& poll, const Reading& line) noexcept;
     /// The driver itself said when the pointer moved, so that there is nothing to search for.
     void note_stamp(TimePoint now) noexcept;
 
@@ -47,12 +47,14 @@ private:
         TimePoint deadline;
     };
 
+    [[nodiscard]] bool is_off_grid(Duration pointer) const noexcept;
     void begin_search(TimePoint deadline) noexcept;
     /// The step came between the polls that began at `after` and at `by`.
     void bracket(TimePoint after, TimePoint by) noexcept;
     void nudge(bool seen) noexcept;
     /// Other work got in the way.
     void retry() noexcept;
+    void wake_again_for(Duration pointer) noexcept;
     void end_search(bool found) noexcept;
 
     Poll last_{};
@@ -62,6 +64,7 @@ private:
     Reading forecast_{.rate = 1};
     bool has_found_ = false;
     bool aims_ = false;
+    int uneven_for_ = 0;
     /// By how much the forecast is moved; and how often in a row it was too late, or if negative,
     /// too early.
     Duration nudge_{};
@@ -72,6 +75,8 @@ private:
     TimePoint searched_at_{};
     int failures_ = 0;
     bool searches_next_ = false;
+    /// The step to wake for, after a visit that came at the wrong moment.
+    std::optional<Duration> second_try_;
     std::optional<Search> search_;
 };
 

@@ -13,16 +13,19 @@ using namespace std::chrono_literals;
 /// scattered ones. Intervals grow with the age of the run, until a window of them is that long.
 constexpr Duration clean_span = 8s;
 constexpr double longest_span = 4;
-constexpr double clean_scatter = 10e-6;
+constexpr double clean_scatter = 6e-6;
 constexpr int intervals_per_age = 32;
 
 /// The weight of a report that is later than the curve, against 1 for an earlier one.
-constexpr double late_weight = 0.02;
+constexpr double late_weight = 0.04;
 /// No report is taken to be better than this, in seconds.
 constexpr double least_scatter = 1e-6;
 /// How fast a crystal's rate may change, in a second; and by how much between two runs.
 constexpr double usual_bend = 0.2e-6;
 constexpr double least_prior_error = 3e-6;
+
+/// A position that is rounded to a frame can be this far off for seconds.
+constexpr double least_misfit = 15e-6;
 
 constexpr std::size_t established = 16;
 constexpr int strays_for_step = 3;
@@ -84,6 +87,21 @@ Curve least_squares(std::span<const Point> points, double noise, double slope,
     return curve;
 }
 
+double median_of(std::span<double> values) noexcept
+{
+    const auto middle = values.begin() + std::ssize(values) / 2;
+    std::nth_element(values.begin(), middle, values.end());
+    return values.empty() ? 0 : *middle;
+}
+
+double jitter_of(std::span<const Point> points, const Curve& curve,
+                 std::span<double> scratch) noexcept
+{
+    for (std::size_t i = 1; i < points.size(); ++i)
+        scratch[i - 1] = std::abs(curve.miss(points[i]) - curve.miss(points[i - 1]));
+    return median_of(scratch.first(points.size() - 1));
+}
+
 /// Weights the points by how they lie to `curve`, oldest first, and returns their scatter.
 double weigh(std::span<Point> points, const Curve& curve, std::span<double> scratch) noexcept
 {
@@ -91,9 +109,10 @@ double weigh(std::span<Point> points, const Curve& curve, std::span<double> scra
     const auto misses = scratch.first(points.size());
     std::transform(points.begin(), points.end(), misses.begin(),
                    [&](const Point& p) { return std::abs(curve.miss(p)); });
-    const auto median = misses.begin() + std::ssize(misses) / 2;
-    std::nth_element(misses.begin(), median, misses.end());
-    const double scatter = std::max(*median, least_scatter);
+    // A curve goes through most of a few points, however they scatter.
+    const double scatter = std::max(
+        misses.size() < established / 2 ? *std::max_element(misses.begin(), misses.end()) / 2 : median_of(misses),
+        least_scatter);
 
     double rank = 0, wanted = 0, sum = 0;
     for (Point& p : points) {
@@ -101,6 +120,9 @@ double weigh(std::span<Point> points, const Curve& curve, std::span<double> scra
         const double fade = std::min(1.0, 3 * ++rank / count);
         const double miss = curve.miss(p);
         p.weight = fade * (miss > 0 ? late_weight : 1) / std::max(std::abs(miss), scatter / 2);
+        // One that is far earlier than the rest was held up between reading the time and the clock.
+        if (const double far = -miss / (8 * scatter); far > 1 && points.size() >= established / 2)
+            p.weight /= far * far * far * far;
         wanted += fade;
         sum += p.weight;
     }
@@ -119,7 +141,7 @@ void ClockEstimator::restart(TimePoint instant, Duration time) noexcept
     line_.instant = instant;
     bend_ = 0;
     started_ = interval_end_ = instant;
-    admitted_ = 0;
+    admitted_ = kept_ = 0;
     interval_open_ = false;
     strays_ = 0;
 }
@@ -162,7 +184,15 @@ void ClockEstimator::admit(const Report& report) noexcept
     }
     strays_ = 0;
     reports_[admitted_++ % window] = report;
+    kept_ = std::min(kept_ + 1, window);
+    while (kept_ > 2 * established &&
+           report.instant - reports_[(admitted_ - kept_) % window].instant > span())
+        --kept_;
     fit(report);
+
+    // No curve fits them all, so the clock has changed its rate, and the older ones mislead.
+    if (kept_ > 2 * established && scatter_ > 3 * jitter_ + least_misfit)
+        kept_ -= kept_ / 4;
 }
 
 // Reweighted least squares, which settles on a low quantile of the reports' lateness.
@@ -170,11 +200,7 @@ void ClockEstimator::fit(const Report& newest) noexcept
 {
     std::array<Point, window> storage;  // NOLINT: filled below
     std::array<double, window> scratch; // NOLINT: filled by weigh()
-    std::size_t used = reports();
-    while (used > 2 * established &&
-           newest.instant - reports_[(admitted_ - used) % window].instant > span())
-        --used;
-    const std::span points = std::span(storage).first(used);
+    const std::span points = std::span(storage).first(kept_);
     for (std::size_t i = 0; i < points.size(); ++i) {
         const Report& report = reports_[(admitted_ - points.size() + i) % window];
         const double x = to_seconds(report.time - newest.time);
@@ -186,15 +212,19 @@ void ClockEstimator::fit(const Report& newest) noexcept
     // What is known of the rate is left out at first: if it were wrong, it would pass for scatter.
     const double since = to_seconds(newest.time - line_.time);
     Curve curve{-to_seconds(lateness(newest)), 1 / line_.rate - 1 + bend_ * since, bend_};
-    for (int round = admitted_ < window ? 8 : 3; round > 0; --round) {
+    for (int round = kept_ < window / 2 ? 8 : 3; round > 0; --round) {
         scatter_ = weigh(points, curve, scratch);
         curve = least_squares(points, noise(), prior_slope_, max_drift);
     }
     const double age = to_seconds(newest.instant - started_);
     const double prior_error = prior_error_ + age * usual_bend;
-    if (std::abs(curve.slope - prior_slope_) < 8 * std::hypot(prior_error, curve.slope_error))
+    const bool conflicts =
+        points.size() >= established / 2 &&
+        std::abs(curve.slope - prior_slope_) > 8 * std::hypot(prior_error, curve.slope_error);
+    if (!conflicts)
         curve = least_squares(points, noise(), prior_slope_, prior_error);
 
+    jitter_ = jitter_of(points, curve, scratch);
     bend_ = curve.bend;
     time_error_ = curve.offset_error;
     rate_error_ = curve.slope_error;

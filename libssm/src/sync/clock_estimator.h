@@ -35,11 +35,12 @@ public:
 
     [[nodiscard]] const Reading& reading() const noexcept { return line_; }
     /// Reports that the reading rests on.
-    [[nodiscard]] std::size_t reports() const noexcept { return std::min(admitted_, window); }
+    [[nodiscard]] std::size_t reports() const noexcept { return kept_; }
     /// How far a report usually is from the line.
     [[nodiscard]] Duration scatter() const noexcept { return from_seconds(scatter_); }
     /// The standard error of the reading, carried `ahead` past the newest report.
     [[nodiscard]] Duration error(Duration ahead = {}) const noexcept;
+    [[nodiscard]] double rate_error() const noexcept { return rate_error_; }
 
 private:
     struct Report {
@@ -58,7 +59,7 @@ private:
 
     static constexpr std::size_t window = 128;
     /// What is known of a rate before any report.
-    static constexpr double unknown_rate = 500e-6;
+    static constexpr double unknown_rate = 300e-6;
 
     Duration margin_;
     Reading line_{.rate = 1};
@@ -68,12 +69,16 @@ private:
 
     std::array<Report, window> reports_{};
     std::size_t admitted_ = 0;
+    /// How many of the newest still count.
+    std::size_t kept_ = 0;
     Report earliest_{};
     bool interval_open_ = false;
     TimePoint interval_end_{};
 
     double vagueness_ = 0;
     double scatter_ = 0;
+    /// How far a report usually is from the one before, which a curve that misfits does not add to.
+    double jitter_ = 0;
     int strays_ = 0;
     TimePoint first_stray_{};
 

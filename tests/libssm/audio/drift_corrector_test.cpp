@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 
 #include <numbers>
+#include <numeric>
 
 namespace ssm::test {
 namespace {
@@ -48,6 +49,25 @@ double residue(Path path, double hertz, std::uint32_t channels)
         position = position + block * ratio;
     }
     return 10 * std::log10(error / power);
+}
+
+TEST(DriftCorrector, DitherKeepsWhatIsBelowTheLastBitAndLeavesSilenceAlone)
+{
+    std::vector<float> samples(length, 0.3F / 32768);
+    std::fill(samples.begin() + length / 2, samples.end(), 0.0F);
+    SampleRing ring(SampleFormat::f32, 1, block, length / block);
+    ring.write(0, std::as_bytes(std::span(samples)));
+    DriftCorrector corrector(1, std::size_t{8} * block);
+    const auto mean_from = [&](std::int64_t frame) {
+        std::vector<std::int16_t> output(std::size_t{8} * block);
+        corrector.read(ring, {frame, 0.5}, 1.0001, SampleFormat::s16,
+                       std::as_writable_bytes(std::span(output)));
+        return std::accumulate(output.begin(), output.end(), 0.0) / (8 * block);
+    };
+    EXPECT_EQ(mean_from(100), 0);
+    corrector.set_dither(true);
+    EXPECT_NEAR(mean_from(100), 0.3, 0.03);
+    EXPECT_EQ(mean_from(length / 2 + 100), 0);
 }
 
 class EveryPath : public testing::TestWithParam<Path> {};

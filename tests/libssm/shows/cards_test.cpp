@@ -66,12 +66,13 @@ TEST_P(CardKinds, AreInSyncFromTheFirstSoundAndSayNoLessThanTheTruth)
     }
 }
 
+// A USB transfer is reported 20 us after its end, with its position rounded down to a frame.
 INSTANTIATE_TEST_SUITE_P(
     Drivers, CardKinds,
     testing::Values(
         Kind{"ideal", {{"granule", "8"}, {"ppm", "-200"}}, 3, 20},
-        Kind{"usb", {{"usb", "7"}, {"ppm", "-50"}}, 40, 60},
-        Kind{"usb_long", {{"usb", "40"}, {"ppm", "131"}, {"stamps", "pointer"}}, 40, 60},
+        Kind{"usb", {{"usb", "7"}, {"ppm", "-50"}}, 40, 100},
+        Kind{"usb_long", {{"usb", "40"}, {"ppm", "131"}, {"stamps", "pointer"}}, 45, 100},
         Kind{"batch", {{"batch", "1024"}, {"ppm", "-37"}}, 10, 60},
         Kind{"batch_long", {{"batch", "4096"}, {"ppm", "400"}}, 10, 60},
         Kind{"batch_stamped", {{"batch", "1024"}, {"ppm", "-37"}, {"stamps", "pointer"}}, 4, 20},

@@ -79,8 +79,8 @@ TEST(ClockEstimator, RemembersTheRateAcrossARestart)
 TEST(ClockEstimator, IsNotPulledByAFewReportsThatAreALittleEarly)
 {
     Observed card(100, 20us);
-    for (int i = 0; i < 5; ++i) {
-        card.run(4s);
+    for (int i = 0; i < 20; ++i) {
+        card.run(1s);
         card.estimator.observe(card.now, card.truth.at(card.now + 300us));
     }
     card.run(200ms);
