@@ -16,7 +16,8 @@ target_link_libraries(ssm-kernel-tests PRIVATE ssm-kernel-support)
 
 pkg_check_modules(alsa QUIET IMPORTED_TARGET alsa)
 if(alsa_FOUND)
-  add_executable(ssm-kernel-library-tests conformance_test.cpp handler_test.cpp loopback_test.cpp)
+  add_executable(ssm-kernel-library-tests conformance_test.cpp handler_test.cpp loopback_test.cpp
+    period_interrupt_test.cpp)
   target_link_libraries(ssm-kernel-library-tests PRIVATE
     ssm-kernel-support ssm::testing PkgConfig::alsa)
   add_dependencies(ssm-kernel-library-tests ssm-handlers)

@@ -71,7 +71,7 @@ TEST_F(KernelHandler, ListsTheEnds)
     std::map<std::string, std::pair<bool, bool>> roles;
     for (const ssm::DeviceInfo& device : manager.handler("kernel").devices())
         roles[device.location] = {device.source, device.target};
-    EXPECT_EQ(roles.size(), 5);
+    EXPECT_EQ(roles.size(), 7);
     EXPECT_EQ(roles["kernel:vdma3"], std::pair(true, true));
     EXPECT_EQ(roles["kernel:alsa-C0D0S0p"], std::pair(false, true));
 }

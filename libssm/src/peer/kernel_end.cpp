@@ -167,6 +167,7 @@ void KernelEnd::start(const Reading& plan)
     control(SSM_END_IOC_START, ssm_start{0, 0, plan.instant.time_since_epoch().count()},
             "the driver does not start");
     has_moved_ = false;
+    started_ = plan.instant;
 }
 
 void KernelEnd::stop(std::uint32_t how)
@@ -218,6 +219,22 @@ void KernelEnd::take_part()
     is_in_group_ = true;
 }
 
+// A sound server such as PipeWire drives a card by a timer, with its period interrupts turned off.
+void KernelEnd::check_interrupts()
+{
+    constexpr Duration patience = std::chrono::seconds(2);
+    const ssm_reading& position = status_.position;
+    // A card that has been stopped says so.
+    if (can(SSM_END_PRODUCER) || can(SSM_END_CONSUMER) || (has_moved_ && position.rate == 0))
+        return;
+    const TimePoint last = std::max(started_, TimePoint(Duration(position.instant)));
+    if (stage_.now() - last < patience || std::exchange(has_warned_, true))
+        return;
+    stage_.warn(fmt::format("no period interrupt has come for {}: nothing plays on the card, or a "
+                            "sound server such as PipeWire has turned them off",
+                            to_string(patience)));
+}
+
 const ssm_end_status& KernelEnd::service()
 {
     // Only time(), cues and statistics go by these looks; sync does not.
@@ -235,6 +252,7 @@ const ssm_end_status& KernelEnd::service()
             stage_.report_position({Duration(position.time), TimePoint(Duration(position.instant)),
                                     static_cast<double>(position.rate) / SSM_RATE_ONE});
         }
+        check_interrupts();
         // On the multiple, so that all ends share one wake-up.
         const Duration interval = position.rate != 0 ? next_look : first_look;
         stage_.wake_at(TimePoint((stage_.now().time_since_epoch() / interval + 1) * interval));

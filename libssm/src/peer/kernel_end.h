@@ -50,6 +50,7 @@ private:
     void open();
     void refresh();
     void take_part();
+    void check_interrupts();
     template <typename Request>
     void control(unsigned long command, Request request, std::string_view what);
 
@@ -66,6 +67,8 @@ private:
     bool is_in_group_ = false;
     /// Whether the driver's clock has run since start().
     bool has_moved_ = false;
+    TimePoint started_{};
+    bool has_warned_ = false;
 };
 
 } // namespace ssm

@@ -10,7 +10,8 @@ for kernel in 6.1 6.12; do
 done
 
 gtest handlers --icount 6.12 'modprobe -a snd-aloop ssm-vdma &&
-    modprobe ssm-alsa-pulse pcms=C0D0S0p && build/bin/ssm-kernel-library-tests'
+    modprobe ssm-test-card ppm=100,0 batch=480,0 &&
+    modprobe ssm-alsa-pulse pcms=C0D0S0p,C1D0S0p,C2D0S0p && build/bin/ssm-kernel-library-tests'
 
 script ssmctl 6.1 '
     PATH=$PWD/build/bin:$PATH
