@@ -154,16 +154,23 @@ def film_memory(folder: Path) -> Trials:
     return {"ssm": trial(600), "ssm_1min": trial(60)}
 
 
-def two_cards(_: Path) -> Trials:
+def two_cards(_: Path, options: str = "") -> Trials:
     def trial(*command: object) -> Trial:
         def measured() -> Figures:
-            done = subprocess.run([str(word) for word in (RIG / "measure", "--", *command)],
+            words = (RIG / "measure", "--seconds", 40, "--steady-from", 20, *options.split(), "--",
+                     *command)
+            done = subprocess.run([str(word) for word in words],
                                   capture_output=True, check=True, text=True)
             result = json.loads(done.stdout)
+            # A peer may fail to hold a kind of card, and then has no figures for it.
+            if "error" in result and command[0] != SSMCTL:
+                return {}
             if result["exit"] != 0 or "error" in result:
                 raise RuntimeError(f"{command[0]} failed on the rig: {done.stdout}{done.stderr}")
             return {name: float(value) for name, value in result.items()}
         return measured
 
+    subprocess.run([RIG / "debian13"], check=True, stdout=subprocess.DEVNULL)
     return {"ssm": trial(SSMCTL, "play", "{wav}", "--to", "alsa:a", "--to", "alsa:b"),
-            "peer": trial(RIG / "peers/pipewire", "{wav}")}
+            "peer": trial(RIG / "peers/pipewire", "{wav}"),
+            "zita": trial(RIG / "peers/zita", "{wav}")}

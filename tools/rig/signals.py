@@ -3,7 +3,7 @@ import subprocess
 import wave
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,23 @@ RATE = 48000
 TONE_HZ = 997
 WINDOW = 2048
 PROBE_STEP = 0.1
+WANDER_PERIOD = 40
 
 Array = NDArray[Any]
-Run = tuple[float, float, Array]
 Result = dict[str, object]
+
+
+class Run(NamedTuple):
+    """What a card played between a start and a stop."""
+    start: float  # when its first frame was heard
+    rate: float
+    frames: Array
+    wander: int  # ppm
+
+    def frame_at(self, when: float) -> float:
+        omega = 2 * np.pi / WANDER_PERIOD
+        gained = self.wander * 1e-6 * (1 - np.cos(omega * (when - self.start))) / omega
+        return float((when - self.start + gained) * self.rate)
 
 
 def write_source(path: Path, seconds: int) -> Array:
@@ -33,7 +46,6 @@ def write_source(path: Path, seconds: int) -> Array:
 
 
 def read_runs(folder: Path, card: str) -> list[Run]:
-    """Each unbroken run of a card: (time its first frame is heard, true rate, frames)."""
     log = folder / f"{card}.runs"
     rows = [line.split() for line in log.read_text().splitlines()] if log.exists() else []
     if not rows:
@@ -41,7 +53,8 @@ def read_runs(folder: Path, card: str) -> list[Run]:
     samples = np.fromfile(folder / f"{card}.f32", "<f4").astype(float)
     frames = samples[:len(samples) // 2 * 2].reshape(-1, 2)
     ends = [int(row[3]) for row in rows[1:]] + [len(frames)]
-    return [(int(r[0]) * 1e-9, float(r[1]), frames[int(r[3]):end]) for r, end in zip(rows, ends)]
+    return [Run(int(r[0]) * 1e-9, float(r[1]), frames[int(r[3]):end], int(r[4]))
+            for r, end in zip(rows, ends)]
 
 
 def locate(piece: Array, whole: Array, guess: float, reach: int) -> float | None:
@@ -64,13 +77,14 @@ def locate(piece: Array, whole: Array, guess: float, reach: int) -> float | None
 
 def heard_at(runs: list[Run], when: float, noise: Array, guess: float) -> float | None:
     """The source position, in seconds, that a card plays at `when`; None if silent or garbled."""
-    for start, rate, frames in runs:
-        centre = (when - start) * rate
+    for run in runs:
+        centre, rate, frames = run.frame_at(when), run.rate, run.frames
         if WINDOW <= centre < len(frames) - WINDOW:
-            nominal = rate if abs(rate / RATE - 1) > 0.02 else RATE
-            if nominal == RATE:
+            if abs(rate / RATE - 1) <= 0.02:
+                # A piece that is slightly stretched matches best at its middle, so the way from its
+                # first frame to there is not to be scaled: that would add 21 ns for each ppm.
                 first = round(centre) - WINDOW // 2
-                piece, lead = frames[first:first + WINDOW, 0], (centre - first) * RATE / rate
+                piece, lead = frames[first:first + WINDOW, 0], centre - first
             else:
                 steps = centre + (np.arange(WINDOW) - WINDOW // 2) * rate / RATE
                 near = np.arange(int(steps[0]), int(steps[-1]) + 2)
@@ -95,25 +109,29 @@ def tone_residue_db(tone: Array, rate: float) -> float:
 
 def skew_figures(times: Array, signed: list[float], steady_from: float) -> Result:
     """A probe that found nothing counts as lost; it is never left out in silence."""
-    skews = np.abs(np.array(signed, float)) * 1e6
-    steady = skews[times >= steady_from]
+    settled = np.array(signed, float)[times >= steady_from] * 1e6
+    skews, steady = np.abs(np.array(signed, float)) * 1e6, np.abs(settled)
     found, every = steady[~np.isnan(steady)], skews[~np.isnan(skews)]
     if not len(found):
         return {"error": "the two cards never carried the signal together"}
+    offset = float(np.nanmedian(settled))
     return {
         "skew_us_first": round(every[0], 1),
         "skew_us_max_whole_run": round(every.max(), 1),
         "skew_us_p50": round(float(np.median(found)), 1),
         "skew_us_p99": round(float(np.percentile(found, 99)), 1),
         "skew_us_max": round(found.max(), 1),
+        "offset_us": round(offset, 1),
+        "spread_us_p99": round(float(np.nanpercentile(np.abs(settled - offset), 99)), 1),
         "probes": len(steady),
         "probes_lost": len(steady) - len(found),
     }
 
 
-def judge_playback(folder: Path, source: Array, args: Namespace) -> Result:
+def judge_playback(folder: Path, source: Array, launched: float, args: Namespace) -> Result:
     a, b = read_runs(folder, "a"), read_runs(folder, "b")
-    sounding = [start + np.flatnonzero(f[:, 1])[0] / rate for start, rate, f in a if f[:, 1].any()]
+    sounding = [run.start + np.flatnonzero(run.frames[:, 1])[0] / run.rate
+                for run in a if run.frames[:, 1].any()]
     if not sounding or not b:
         return {"error": "a card played nothing"}
     begin = sounding[0]
@@ -123,16 +141,17 @@ def judge_playback(folder: Path, source: Array, args: Namespace) -> Result:
     result = skew_figures(times, skews, args.steady_from)
     residues = [
         tone_residue_db(frames[i:i + WINDOW, 1], rate)
-        for start, rate, frames in b
+        for start, rate, frames, _ in b
         for i in range(0, len(frames) - WINDOW, WINDOW // 2)
         if args.steady_from <= start + i / rate - begin < args.seconds - 0.3
     ]
     if residues:
         result.update(b_thdn_db_median=round(float(np.median(residues)), 1),
                       b_thdn_db_worst=round(max(residues), 1))
-    played = np.concatenate([frames for _, _, frames in a])
+    played = np.concatenate([run.frames for run in a])
     played = played[np.flatnonzero(played[:, 1])[0]:][:len(source)]
     result.update(a_bit_exact=bool(np.array_equal(played, source)), a_runs=len(a), b_runs=len(b))
+    result.update(first_sound_s=round(begin - launched, 3))
     return result
 
 
