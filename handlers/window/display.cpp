@@ -118,13 +118,13 @@ void Display::call(const std::function<void()>& job)
 
 void Display::add(Client& client, SDL_Window* window)
 {
-    seats_.push_back({&client, SDL_GetWindowID(window)});
+    windows_.push_back({&client, SDL_GetWindowID(window)});
     connection_ = connection_of(window);
 }
 
 void Display::remove(Client& client) noexcept
 {
-    std::erase_if(seats_, [&](const Seat& seat) { return seat.client == &client; });
+    std::erase_if(windows_, [&](const OpenWindow& open) { return open.client == &client; });
 }
 
 void Display::run()
@@ -136,11 +136,11 @@ void Display::run()
     while (!quit_) {
         sleep();
         bell_.clear();
-        for (const Seat& seat : seats_)
-            seat.client->serve();
+        for (const OpenWindow& open : windows_)
+            open.client->serve();
         run_jobs();
         // Last, because any call may have read events from the connection into Xlib's queue.
-        if (!seats_.empty())
+        if (!windows_.empty())
             dispatch_events();
     }
 }
@@ -170,9 +170,9 @@ void Display::dispatch_events()
         const Uint32 window = event.type == SDL_KEYDOWN       ? event.key.windowID
                               : event.type == SDL_WINDOWEVENT ? event.window.windowID
                                                               : 0;
-        for (const Seat& seat : seats_) {
-            if (seat.window == window)
-                seat.client->handle(event);
+        for (const OpenWindow& open : windows_) {
+            if (open.window == window)
+                open.client->handle(event);
         }
     }
 }
@@ -181,7 +181,7 @@ void Display::dispatch_events()
 void Display::sleep() const noexcept
 {
     constexpr std::chrono::milliseconds key_interval{30};
-    if (seats_.empty())
+    if (windows_.empty())
         bell_.wait(-1, Readiness::readable);
     else
         bell_.wait(connection_, Readiness::readable,

@@ -48,7 +48,7 @@ public:
     void remove(Client& client) noexcept;
 
 private:
-    struct Seat {
+    struct OpenWindow {
         Client* client;
         Uint32 window;
     };
@@ -72,7 +72,7 @@ private:
     std::condition_variable answered_;
     std::vector<Call*> calls_;
 
-    std::vector<Seat> seats_;
+    std::vector<OpenWindow> windows_;
     /// Readable when there are events; negative if SDL's driver has no such descriptor.
     int connection_ = -1;
     bool quit_ = false;

@@ -167,8 +167,9 @@ void DeviceClock::observe_pointer(const Report& report) noexcept
     // A stamp from before the call is an interrupt's. A later one only says that the call saw it.
     const bool by_interrupt = has_stamp && report.moved_at < report.began && last_.pointer > 0;
     // A period may end in the middle of a burst of DMA, and then its interrupt is not at a step.
-    const bool stamped = by_interrupt && (step() >= shortest_period ||
-        *report.moved_at - estimator_.reading().when(pointer) < interrupt_latency);
+    const bool stamped =
+        by_interrupt && (step() >= shortest_period ||
+                         *report.moved_at - estimator_.reading().when(pointer) < interrupt_latency);
     // A plugin reads its delay after its pointer. If the last poll met the step only then, and was
     // long busy with it, the step came near the beginning of that poll.
     StepFinder::Poll poll{report.began, report.ended, pointer};
@@ -176,7 +177,8 @@ void DeviceClock::observe_pointer(const Report& report) noexcept
     if (moved && !has_stamp && follows_poll && finder_.is_polling() && report.position &&
         report.position == last_.position)
         poll.began = std::min(poll.began, last_.began + quickest_call_);
-    quickest_call_ = std::min(quickest_call_ + quickest_call_ / 256 + 10ns, report.ended - report.began);
+    quickest_call_ =
+        std::min(quickest_call_ + quickest_call_ / 256 + 10ns, report.ended - report.began);
     const auto step_found = finder_.observe(poll, estimator_.reading());
     const bool found = step_found.has_value();
     // A call that finds a step may go on to do much work for it, so its end would be late.
@@ -187,16 +189,19 @@ void DeviceClock::observe_pointer(const Report& report) noexcept
             switch_to(Source::steps, instant, pointer);
         source_ = Source::steps;
         last_step_ = instant;
-    } else if (report.ended - last_step_ > (estimator_.reports() >= lock_reports ? step_timeout : age(report.ended) / 2 + 3 * step())) {
+    } else if (report.ended - last_step_ > (estimator_.reports() >= lock_reports
+                                                ? step_timeout
+                                                : age(report.ended) / 2 + 3 * step())) {
         source_ = Source::pointer;
     }
     // Any reading that is ahead of the line shows that to be late.
     const bool is_early = source_ == Source::steps && instant < estimator_.reading().when(pointer);
     if (stamped || found || is_early)
-        estimator_.observe(instant, has_stamp ? pointer : step_found.value_or(pointer), step_vagueness);
+        estimator_.observe(instant, has_stamp ? pointer : step_found.value_or(pointer),
+                           step_vagueness);
     else if (moved && source_ == Source::pointer)
-        estimator_.observe(has_stamp ? instant : std::min(instant, report.began + longest_reading), pointer,
-                           std::min(step(), report.ended - last_.began));
+        estimator_.observe(has_stamp ? instant : std::min(instant, report.began + longest_reading),
+                           pointer, std::min(step(), report.ended - last_.began));
     observe_link(report, found);
 
     if (report.position) {
@@ -235,7 +240,8 @@ Duration DeviceClock::uncertainty() const noexcept
         unseen += step();
     else if (source_ == Source::delay || step() > longest_dma_burst)
         unseen += interrupt_latency;
-    return unseen + 3 * estimator_.error(source_ == Source::steps ? last_.ended - last_step_ : 0s) + 2 * estimator_.scatter();
+    return unseen + 3 * estimator_.error(source_ == Source::steps ? last_.ended - last_step_ : 0s) +
+           2 * estimator_.scatter();
 }
 
 TimePoint DeviceClock::next_visit(TimePoint now, Duration period, bool precise) noexcept

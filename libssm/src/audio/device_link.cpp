@@ -241,7 +241,8 @@ void DeviceLink::check_clock(TimePoint now)
     uncertainty_.raise_to(clock_.uncertainty());
 
     const double speed = clock_.speed();
-    if (std::abs(speed - 1) - 5 * clock_.speed_error() <= 1.05 * supported_drift || std::exchange(drift_reported_, true))
+    if (std::abs(speed - 1) - 5 * clock_.speed_error() <= 1.05 * supported_drift ||
+        std::exchange(drift_reported_, true))
         return;
     stage_.warn(fmt::format(
         "it runs at {:.0f} Hz, not {} Hz: {:+.0f} ppm, where sync is held up to "

@@ -58,7 +58,8 @@ std::optional<Duration> StepFinder::observe(const Poll& poll, const Reading& lin
 
     if (!search_) {
         if (std::exchange(searches_next_, false))
-            begin_search(poll.ended + (poll.ended - poll.began) + 2 * (step_ <= short_step ? short_step : margin_));
+            begin_search(poll.ended + (poll.ended - poll.began) +
+                         2 * (step_ <= short_step ? short_step : margin_));
         return {};
     }
     // A step may be a frame or a packet short.

@@ -110,9 +110,10 @@ double weigh(std::span<Point> points, const Curve& curve, std::span<double> scra
     std::transform(points.begin(), points.end(), misses.begin(),
                    [&](const Point& p) { return std::abs(curve.miss(p)); });
     // A curve goes through most of a few points, however they scatter.
-    const double scatter = std::max(
-        misses.size() < established / 2 ? *std::max_element(misses.begin(), misses.end()) / 2 : median_of(misses),
-        least_scatter);
+    const double scatter = std::max(misses.size() < established / 2
+                                        ? *std::max_element(misses.begin(), misses.end()) / 2
+                                        : median_of(misses),
+                                    least_scatter);
 
     double rank = 0, wanted = 0, sum = 0;
     for (Point& p : points) {
