@@ -66,6 +66,11 @@ public:
           playback_(args.role == Role::target),
           lasting_address_(by_card_id(pcm_.get(), args.address))
     {
+        if (playback_ && snd_pcm_type(pcm_.get()) == SND_PCM_TYPE_PLUG) {
+            pcm_.reset();
+            settings_.card_channels = unrouted_channels(args.address);
+            pcm_ = open_for(args);
+        }
     }
 
     [[nodiscard]] std::string lasting_address() const override { return lasting_address_; }
@@ -86,6 +91,8 @@ public:
         frame_size_ = frame_size(format);
         buffer_frames_ = layout.frames;
         stamping_ = layout.stamping;
+        is_plugin_over_card_ =
+            snd_pcm_type(pcm_.get()) != SND_PCM_TYPE_HW && card_of(pcm_.get()) >= 0;
         phase_ = Phase::prepared;
         return buffer_frames_;
     }
@@ -128,11 +135,20 @@ public:
         TimePoint instant = context_.now();
 
         stamps_ = {};
+        // Where the status page is not mapped, as on ARM, this also renews alsa-lib's copy of the
+        // position, so it must follow the status.
         if (!healthy())
             phase_ = Phase::halted;
         if (phase_ == Phase::halted || !succeeded(result, "read the device's position"))
             return {.interrupted = true, .instant = instant};
-        const auto frames = std::min<std::size_t>(snd_pcm_status_get_avail(status), buffer_frames_);
+        auto frames = std::min<std::size_t>(snd_pcm_status_get_avail(status), buffer_frames_);
+        // A plugin's status may be that of one of its slaves, and leaves its own position behind.
+        if (is_plugin_over_card_) {
+            const snd_pcm_sframes_t own = snd_pcm_avail(pcm_.get());
+            if (!succeeded(own, "read the device's position"))
+                return {.interrupted = true, .instant = instant};
+            frames = std::min<std::size_t>(frames, own);
+        }
         snd_pcm_sframes_t delay = snd_pcm_status_get_delay(status);
         if (phase_ == Phase::prepared) {
             // The kernel gives no delay until it runs.
@@ -223,6 +239,7 @@ private:
     std::size_t buffer_frames_ = 0;
     Phase phase_ = Phase::halted;
     Stamping stamping_ = Stamping::none;
+    bool is_plugin_over_card_ = false;
     DeviceStamps stamps_;
 };
 

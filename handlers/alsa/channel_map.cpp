@@ -113,6 +113,17 @@ bool is_only_counted(const ChannelLayout& layout)
     return true;
 }
 
+bool moves_a_position(const ChannelLayout& from, const ChannelLayout& to)
+{
+    for (std::size_t channel = 0; channel < from.size(); ++channel) {
+        const auto found = std::find(to.begin(), to.end(), from[channel]);
+        if (from[channel] != unknown && found != to.end() &&
+            std::cmp_not_equal(found - to.begin(), channel))
+            return true;
+    }
+    return false;
+}
+
 } // namespace
 
 ChannelMaps::ChannelMaps(snd_pcm_t* pcm) : playback_(snd_pcm_stream(pcm) == SND_PCM_STREAM_PLAYBACK)
@@ -135,6 +146,11 @@ ChannelLayout ChannelMaps::best(unsigned channels, const ChannelLayout& wanted) 
              count_missing(wanted, layout) < count_missing(wanted, *best)))
             best = &layout;
     }
+    // A count says nothing of what is wired to an interface, so sound that fills it keeps its order.
+    // Six in that order are a true 5.1.
+    if (playback_ && best != nullptr && wanted.size() == channels && channels != 6 && is_only_counted(*best) &&
+        count_missing(wanted, *best) != 0)
+        return wanted;
     if (playback_)
         return best != nullptr ? *best : usual_order(channels);
     // The fourth microphone of an interface is not a subwoofer's channel.
@@ -172,8 +188,9 @@ void set_channel_map(snd_pcm_t* pcm, const ChannelLayout& layout)
         if (to_layout(map) == layout && !std::exchange(done, true))
             result = snd_pcm_set_chmap(pcm, &map);
     });
-    // A card with one map may have no way to set it, or to say that it is in use.
-    if (choices > 1 && present)
+    // A card may have no way to set its map, or to say which is in use. That matters only if it has
+    // one of these loudspeakers on another channel.
+    if (choices > 1 && present && moves_a_position(to_layout(*present), layout))
         check(result, "set the channels to " + to_string(layout));
 }
 

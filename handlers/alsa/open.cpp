@@ -3,10 +3,17 @@
 
 #include "errors.h"
 
+#include <ssm/format.h>
+
 #include <string_view>
 
 namespace ssm::alsa {
 namespace {
+
+const char* name_of(const std::string& address)
+{
+    return address.empty() ? "default" : address.c_str();
+}
 
 /// As a Raspberry Pi's HDMI ports do.
 bool takes_only_subframes(snd_pcm_t* pcm)
@@ -72,7 +79,7 @@ void ClosePcm::operator()(snd_pcm_t* pcm) const noexcept
 Pcm open_pcm(const std::string& address, snd_pcm_stream_t direction)
 {
     const Quiet quiet;
-    const char* name = address.empty() ? "default" : address.c_str();
+    const char* name = name_of(address);
     snd_pcm_t* pcm = nullptr;
     int result = snd_pcm_open(&pcm, name, direction, SND_PCM_NONBLOCK);
     if (result >= 0 && takes_only_subframes(pcm)) {
@@ -82,6 +89,26 @@ Pcm open_pcm(const std::string& address, snd_pcm_stream_t direction)
     if (result < 0)
         throw open_error(result, name, direction);
     return Pcm(pcm);
+}
+
+std::vector<unsigned> unrouted_channels(const std::string& address)
+{
+    const Quiet quiet;
+    snd_pcm_t* opened = nullptr;
+    if (snd_pcm_open(&opened, name_of(address), SND_PCM_STREAM_PLAYBACK,
+                     SND_PCM_NONBLOCK | SND_PCM_NO_AUTO_CHANNELS) < 0)
+        return {};
+    const Pcm pcm(opened);
+    snd_pcm_hw_params_t* params = nullptr;
+    snd_pcm_hw_params_alloca(&params);
+    if (snd_pcm_hw_params_any(opened, params) < 0)
+        return {};
+    std::vector<unsigned> counts;
+    for (unsigned channels = 1; channels <= max_channels; ++channels) {
+        if (snd_pcm_hw_params_test_channels(opened, params, channels) == 0)
+            counts.push_back(channels);
+    }
+    return counts;
 }
 
 int card_of(snd_pcm_t* pcm)

@@ -133,16 +133,22 @@ public:
         }
     }
 
-    /// The fewest that have a loudspeaker for each of `layout`; else as many as that has.
-    [[nodiscard]] unsigned channels_for(const ChannelLayout& layout, const ChannelMaps& maps) const
+    /// The fewest that have a loudspeaker for each of `layout`; else as many as that has. Only
+    /// `card_channels` count, if there are any: plug takes any number, and drops those too many.
+    [[nodiscard]] unsigned channels_for(const ChannelLayout& layout, const ChannelMaps& maps,
+                                        const std::vector<unsigned>& card_channels) const
     {
         const auto count = static_cast<unsigned>(layout.size());
         for (unsigned channels = count; channels <= 8; ++channels) {
             if (snd_pcm_hw_params_test_channels(pcm_, get(), channels) == 0 &&
+                (card_channels.empty() || std::ranges::binary_search(card_channels, channels)) &&
                 count_missing(layout, maps.best(channels, layout)) == 0)
                 return channels;
         }
-        return count;
+        if (card_channels.empty())
+            return count;
+        const auto enough = std::ranges::lower_bound(card_channels, count);
+        return enough != card_channels.end() ? *enough : card_channels.back();
     }
 
     /// The fewest that drop none, else the most.
@@ -259,7 +265,7 @@ Format nearest_format(snd_pcm_t* pcm, const Settings& settings, const Format& wa
         space.require_rate(*settings.rate);
     const ChannelMaps maps(pcm);
     const auto channels =
-        space.choose_channels(wanted.layout.size() > 2 ? space.channels_for(wanted.layout, maps)
+        space.choose_channels(wanted.layout.size() > 2 ? space.channels_for(wanted.layout, maps, settings.card_channels)
                               : wanted.channels != 0   ? wanted.channels
                                                        : default_channels);
     const auto rate =

@@ -8,6 +8,7 @@
 #include <ssm/time.h>
 
 #include <optional>
+#include <vector>
 
 namespace ssm::alsa {
 
@@ -18,6 +19,8 @@ struct Settings {
     std::optional<SampleFormat> samples{};
     std::optional<std::uint32_t> rate{};
     std::optional<std::uint32_t> channels{};
+    /// What the card behind a plug PCM takes, in rising order; else empty.
+    std::vector<unsigned> card_channels{};
 };
 
 /// The time stamps that a PCM gives. A plugin's are only the time of the call, and of no use.

@@ -10,10 +10,17 @@ namespace {
 /// Hands out the device's own buffer.
 class Mapped final : public Transfer {
 public:
-    explicit Mapped(snd_pcm_t* pcm) : pcm_(pcm) {}
+    explicit Mapped(snd_pcm_t* pcm)
+        : pcm_(pcm), needs_sync_(snd_pcm_type(pcm) == SND_PCM_TYPE_HW &&
+                                 snd_pcm_stream(pcm) == SND_PCM_STREAM_CAPTURE)
+    {
+    }
 
     snd_pcm_sframes_t begin(snd_pcm_uframes_t frames, std::byte*& memory) noexcept override
     {
+        // A buffer that is not cache-coherent is given to the CPU at a sync, and not at a status.
+        if (const snd_pcm_sframes_t result = needs_sync_ ? snd_pcm_avail(pcm_) : 0; result < 0)
+            return result;
         const snd_pcm_channel_area_t* areas = nullptr;
         if (const int result = snd_pcm_mmap_begin(pcm_, &areas, &offset_, &frames); result < 0)
             return result;
@@ -29,6 +36,7 @@ public:
 
 private:
     snd_pcm_t* pcm_;
+    bool needs_sync_;
     snd_pcm_uframes_t offset_ = 0;
 };
 

@@ -53,6 +53,35 @@ TEST_F(AlsaCard, OfSeveralMapsIsSetToTheOneThatFits)
               "FL+FR+LFE+FC+SL+SR+BL+BR");
 }
 
+TEST_F(AlsaCard, BehindPlugGetsOnlyChannelsThatItHas)
+{
+    cards.add("stereo", {.channels = {2}});
+    cards.add("wide", {.channels = {2, 8}});
+    cards.configure("pcm.a { type plug slave.pcm stereo } pcm.b { type plug slave.pcm wide }");
+    EXPECT_EQ(playback("a")->accept(film).channels, 2);
+    EXPECT_EQ(playback("b")->accept(film).channels, 8);
+}
+
+TEST_F(AlsaCard, WithAReadOnlyMapFailsOnlyIfChannelsWouldBeSwapped)
+{
+    TestCard& card = cards.add("hdmi", {.channels = {6},
+                                        .channel_maps = {"FL,FR,LFE,FC,RC,NA", "FL,FR,LFE,FC,RL,RR"},
+                                        .map_is_read_only = true,
+                                        .channel_map = "FL,FR,NA,NA,NA,NA"});
+    const auto device = playback("hdmi");
+    const Format format = device->accept(film);
+    EXPECT_GT(device->open(format), 0U);
+    card.channel_map = "FL,FR,FC,LFE,RL,RR";
+    expect_error(ErrorCode::permission, {"set the channels"}, [&] { return device->open(format); });
+}
+
+TEST_F(AlsaCard, ThatOnlyCountsItsOutputsPlaysQuadInOrder)
+{
+    cards.add("usb", {.channels = {4}, .channel_maps = {"FL,FR,FC,LFE"}});
+    const Format quad = sound({front_left, front_right, back_left, back_right});
+    EXPECT_EQ(playback("usb")->accept(quad).layout, quad.layout);
+}
+
 TEST_F(AlsaCard, InputsHavePositionsOnlyIfTheCardMeansThem)
 {
     cards.add("plain", {.channels = {4}});

@@ -145,6 +145,8 @@ snd_pcm_ioplug_callback_t make_callbacks()
         return name.empty() ? nullptr : snd_pcm_chmap_parse_string(name.c_str());
     };
     on.set_chmap = [](snd_pcm_ioplug_t* io, const snd_pcm_chmap_t* map) {
+        if (dma_of(io).card.map_is_read_only)
+            return -EPERM;
         std::array<char, 200> name{};
         snd_pcm_chmap_print(map, name.size(), name.data());
         dma_of(io).card.channel_map = name.data();

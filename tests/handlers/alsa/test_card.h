@@ -31,6 +31,7 @@ struct TestCard {
     // Faults.
     int open_errno = 0;
     bool mmap_fails = false;
+    bool map_is_read_only = false;
     bool suspend = false; ///< Strikes once.
     bool unplugged = false;
     int delay_errno = 0;
