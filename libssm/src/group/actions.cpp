@@ -93,7 +93,10 @@ bool get_ready(const Pipelines& pipelines)
     std::set<const SyncDomain*> with_slave_card;
     for (const Pipeline* pipeline : pipelines) {
         for (Node* node : pipeline->timed_nodes()) {
-            if (node->sync().leads())
+            // Such as a network's sender, whose packets would pile up meanwhile.
+            const bool runs_elsewhere =
+                node == &pipeline->graph().source() && !node->stage().is_device();
+            if (node->sync().leads() && !runs_elsewhere)
                 with_master.insert(&SyncDomain::of(*pipeline));
             else if (node->sync().follows() && node->stage().is_device())
                 with_slave_card.insert(&SyncDomain::of(*pipeline));

@@ -49,11 +49,12 @@ inline Endpoint saw(Duration length)
 
 class Machine {
 public:
-    Machine(Duration uptime, Duration date)
+    Machine(Duration uptime, Duration date, Duration error)
         : bench(harness::Time::manual, {.provider = ssm::test::provider_under_test()})
     {
         bench.manager().sleep_for(uptime);
-        clock = std::make_shared<WallClock>(bench.manager().timebase(), date);
+        clock = std::make_shared<WallClock>(bench.manager().timebase(), date + error);
+        true_clock_ = std::make_unique<WallClock>(bench.manager().timebase(), date);
     }
 
     [[nodiscard]] Endpoint rtp(const Address& address, const Options& words = {}) const
@@ -64,6 +65,13 @@ public:
             endpoint.options.set(key, value);
         endpoint.object = std::shared_ptr<const Timebase>(clock);
         return endpoint;
+    }
+
+    /// A call that waits, such as a start for its cards, leaves it ahead until the others catch up.
+    void live_until(Duration date)
+    {
+        if (const Duration left = date - true_clock_->now().time_since_epoch(); left > 0s)
+            bench.manager().sleep_for(left);
     }
 
     void run(const Endpoint& source, const std::vector<Endpoint>& targets)
@@ -92,6 +100,9 @@ public:
     harness::Bench bench;
     std::shared_ptr<WallClock> clock;
     std::vector<Stream> streams;
+
+private:
+    std::unique_ptr<WallClock> true_clock_;
 };
 
 /// Passes RTP and RTCP on, badly.
@@ -146,7 +157,7 @@ public:
     /// Its clock is `error` ahead of the true time.
     Machine& add_machine(Duration error = {})
     {
-        return machines_.emplace_back(1234567us * (machines_.size() + 1), date() + error);
+        return machines_.emplace_back(1234567us * (machines_.size() + 1), date(), error);
     }
     [[nodiscard]] Duration date() const { return first_date + elapsed_; }
 
@@ -155,7 +166,7 @@ public:
         constexpr Duration tick = 2500us;
         for (const Duration end = elapsed_ + time; elapsed_ < end; elapsed_ += tick) {
             for (Machine& machine : machines_)
-                machine.bench.manager().sleep_for(tick);
+                machine.live_until(date() + tick);
             for (Relay& relay : relays)
                 relay.pump(elapsed_);
         }
