@@ -77,15 +77,14 @@ def test_volume_is_set_for_one_target_or_for_all(ssmctl):
 
 
 def test_cues_fade_and_mute(ssmctl):
-    Path("in.raw").write_bytes(array.array("h", [10000] * 48000 * 20).tobytes())
     Path("show.toml").write_text("""version = 1
-        [[protocol]]
-        handler = "file"
-        max_buffers = 8
-        buffer_size = 8192
+        [[group]]
+        name = "take"
+        duration = 20
         [[stream]]
-        from = { location = "in.raw", format = "s16", rate = 48000, channels = 1 }
-        to = ["sim:a", { location = "b.raw", name = "foyer", dither = false }]
+        group = "take"
+        from = { location = "sim:in", format = "s16", rate = 48000, channels = 1 }
+        to = ["a.raw", { location = "b.raw", name = "foyer", dither = false }]
         [[cue]]
         at = 6
         volume = "-20dB"
@@ -98,9 +97,23 @@ def test_cues_fade_and_mute(ssmctl):
     ssmctl.ok("run", "show.toml", "--clock", "manual", "--report", "r.json")
     assert levels(json.loads(Path("r.json").read_text())) == [(1, True), (pytest.approx(0.1), True)]
     heard = array.array("h", Path("b.raw").read_bytes())
-    assert list(heard) == sorted(heard, reverse=True) and len(heard) == 48000 * 20
-    assert (heard[0], heard[-1]) == (10000, 0) and heard.count(1000) > 48000
-    assert sum(1000 < sample < 10000 for sample in heard) == pytest.approx(4 * 48000, rel=0.05)
+    assert len(heard) == 48000 * 20
+    peaks = [max(heard[int(time * 48000):][:240]) for time in (1, 5.5, 8, 10.5, 13.5, 14.5, 19)]
+    assert [peak / peaks[0] for peak in peaks] == pytest.approx([1, 1, 0.55, 0.1, 0.1, 0, 0],
+                                                                abs=0.03)
+
+
+def test_a_cue_cannot_set_the_level_of_a_file_that_is_written_ahead(ssmctl):
+    Path("show.toml").write_text("""version = 1
+        [[stream]]
+        from = "tone:"
+        to = ["sim:a", "b.wav"]
+        [[cue]]
+        at = 1
+        volume = 0
+        """)
+    assert "b.wav is written ahead" in ssmctl.refuses(2, "run", "show.toml")
+    assert not Path("b.wav").exists()
 
 
 @pytest.mark.parametrize("keys, cause", [
@@ -113,7 +126,7 @@ def test_a_mistake_in_a_cue_is_found_before_the_start(ssmctl, keys, cause):
     Path("show.toml").write_text(
         f'version = 1\n[[stream]]\nfrom = "tone:"\nto = "sim:"\n[[cue]]\nat = 1\n{keys}\n')
     done = ssmctl.run("run", "show.toml")
-    assert done.returncode in (1, 2) and cause in done.stderr.decode()
+    assert done.returncode == 2 and cause in done.stderr.decode()
 
 
 def test_targets_come_and_go_and_are_in_all_reports(ssmctl, wav):

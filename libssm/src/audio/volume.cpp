@@ -8,6 +8,7 @@
 
 #include <charconv>
 #include <cmath>
+#include <utility>
 
 namespace ssm {
 
@@ -45,28 +46,36 @@ double parse_volume(std::string_view text)
 void Volume::set(double gain, const Timing& timing)
 {
     const std::lock_guard lock(mutex_);
-    if (!muted_)
-        queue({gain, timing});
+    // A quick rise would be heard through a mute that has only just begun.
+    if (muted_ && timing.length <= shortest_fade) {
+        level_is_behind_ = true;
+    } else {
+        catch_up(timing.start);
+        queue(level_, gain, timing);
+    }
     gain_ = gain;
 }
 
 void Volume::set_muted(bool muted, const Timing& timing)
 {
     const std::lock_guard lock(mutex_);
-    if (muted != muted_)
-        queue({muted ? 0 : gain_.load(), timing});
+    if (muted == muted_)
+        return;
+    catch_up(timing.start);
+    queue(muting_, muted ? 0 : 1, timing);
     muted_ = muted;
 }
 
-void Volume::queue(const Change& change)
+void Volume::catch_up(std::optional<Duration> start)
 {
-    constexpr std::size_t most = 256;
-    if (!change.timing.start && change.timing.length.count() == 0)
-        changes_.clear();
-    else if (changes_.size() == most)
-        changes_.pop_back();
-    changes_.push_back(change);
-    has_changes_ = was_changed_ = true;
+    if (std::exchange(level_is_behind_, false))
+        queue(level_, gain_, {start});
+}
+
+void Volume::queue(Factor& factor, double value, const Timing& timing)
+{
+    factor.queue(value, timing);
+    was_changed_ = true;
     for (std::atomic<bool>* flag : flags_)
         *flag = true;
 }
@@ -84,7 +93,44 @@ void Volume::unwatch(std::atomic<bool>* flag) noexcept
     std::erase(flags_, flag);
 }
 
-Duration Volume::begin_changes(Duration time) noexcept
+std::optional<double> Volume::steady(Duration time, Duration length) noexcept
+{
+    const auto level = level_.steady(time, length);
+    const auto muting = muting_.steady(time, length);
+    return muting == 0 ? 0 : muting == 1 ? level : std::nullopt;
+}
+
+void Volume::apply(std::span<double> samples, std::size_t channels, Duration time,
+                   double step) noexcept
+{
+    level_.apply(samples, channels, time, step);
+    muting_.apply(samples, channels, time, step);
+}
+
+void Volume::stop_at(Duration time) noexcept
+{
+    level_.stop_at(time);
+    muting_.stop_at(time);
+}
+
+void Volume::move_to(Duration time) noexcept
+{
+    level_.move_to(time);
+    muting_.move_to(time);
+}
+
+void Volume::Factor::queue(double value, const Timing& timing)
+{
+    constexpr std::size_t most = 256;
+    if (!timing.start && timing.length.count() == 0)
+        changes_.clear();
+    else if (changes_.size() == most)
+        changes_.pop_back();
+    changes_.push_back({value, timing});
+    has_changes_ = true;
+}
+
+Duration Volume::Factor::begin_changes(Duration time) noexcept
 {
     if (!has_changes_.load(std::memory_order_relaxed))
         return Duration::max();
@@ -106,7 +152,7 @@ Duration Volume::begin_changes(Duration time) noexcept
     return changes_.empty() ? Duration::max() : *changes_.front().timing.start;
 }
 
-double Volume::gain_at(Duration time) const noexcept
+double Volume::Factor::gain_at(Duration time) const noexcept
 {
     if (length_.count() == 0 || time >= start_ + length_)
         return to_;
@@ -114,7 +160,7 @@ double Volume::gain_at(Duration time) const noexcept
     return from_ + (to_ - from_) * part;
 }
 
-std::optional<double> Volume::steady(Duration time, Duration length) noexcept
+std::optional<double> Volume::Factor::steady(Duration time, Duration length) noexcept
 {
     reached_ = std::max(time + length, origin_);
     if (time >= start_ + length_)
@@ -125,12 +171,12 @@ std::optional<double> Volume::steady(Duration time, Duration length) noexcept
     return to_;
 }
 
-void Volume::apply(std::span<double> samples, std::size_t channels, Duration time,
+void Volume::Factor::apply(std::span<double> samples, std::size_t channels, Duration time,
                    double step) noexcept
 {
     Duration next = begin_changes(time);
     if (length_.count() == 0 && next == Duration::max()) {
-        for (double& sample : samples)
+        for (double& sample : samples.first(to_ != 1 ? samples.size() : 0))
             sample *= to_;
         return;
     }
@@ -144,7 +190,7 @@ void Volume::apply(std::span<double> samples, std::size_t channels, Duration tim
     }
 }
 
-void Volume::stop_at(Duration time) noexcept
+void Volume::Factor::stop_at(Duration time) noexcept
 {
     origin_ = reached_ = time;
     start_ = std::min(start_, time);
@@ -158,7 +204,7 @@ void Volume::stop_at(Duration time) noexcept
     }
 }
 
-void Volume::move_to(Duration time) noexcept
+void Volume::Factor::move_to(Duration time) noexcept
 {
     start_ = std::min(start_, reached_) + (time - reached_);
     origin_ = reached_ = time;

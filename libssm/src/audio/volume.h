@@ -26,7 +26,7 @@ public:
         Duration length{};
     };
 
-    explicit Volume(double gain = 1) noexcept : gain_(gain), from_(gain), to_(gain) {}
+    explicit Volume(double gain = 1) noexcept : gain_(gain), level_(mutex_, gain) {}
 
     // Any thread:
 
@@ -57,33 +57,58 @@ public:
     void move_to(Duration time) noexcept;
 
 private:
-    struct Change {
-        double gain;
-        Timing timing;
+    /// One factor of the gain, which moves in straight lines. `mutex` guards its queue.
+    class Factor {
+    public:
+        Factor(std::mutex& mutex, double value) noexcept : mutex_(mutex), from_(value), to_(value) {}
+
+        /// With the mutex.
+        void queue(double value, const Timing& timing);
+
+        [[nodiscard]] std::optional<double> steady(Duration time, Duration length) noexcept;
+        void apply(std::span<double> samples, std::size_t channels, Duration time,
+                   double step) noexcept;
+        void stop_at(Duration time) noexcept;
+        void move_to(Duration time) noexcept;
+
+    private:
+        struct Change {
+            double gain;
+            Timing timing;
+        };
+
+        /// Begins the changes that are due at `time`, and returns when the next one is.
+        Duration begin_changes(Duration time) noexcept;
+        [[nodiscard]] double gain_at(Duration time) const noexcept;
+
+        std::mutex& mutex_;
+        std::vector<Change> changes_;
+        std::atomic<bool> has_changes_{false};
+
+        // The present fade.
+        double from_;
+        double to_;
+        Duration start_{};
+        Duration length_{};
+        /// Where the stream last began to play, and how far it has come.
+        Duration origin_{};
+        Duration reached_{};
     };
 
-    void queue(const Change& change);
-    /// Begins the changes that are due at `time`, and returns when the next one is.
-    Duration begin_changes(Duration time) noexcept;
-    [[nodiscard]] double gain_at(Duration time) const noexcept;
+    void queue(Factor& factor, double value, const Timing& timing);
+    /// Moves the level at once to one that was set while it was muted.
+    void catch_up(std::optional<Duration> start);
 
     std::mutex mutex_;
-    std::vector<Change> changes_;
     std::vector<std::atomic<bool>*> flags_;
     bool was_changed_ = false;
-    std::atomic<bool> has_changes_{false};
+    bool level_is_behind_ = false;
     std::atomic<double> gain_;
     std::atomic<bool> muted_{false};
     std::atomic<const char*> obstacle_{""};
-
-    // The present fade, which is a straight line.
-    double from_;
-    double to_;
-    Duration start_{};
-    Duration length_{};
-    /// Where the stream last began to play, and how far it has come.
-    Duration origin_{};
-    Duration reached_{};
+    /// Apart, so that a fade goes on while it is muted.
+    Factor level_;
+    Factor muting_{mutex_, 1};
 };
 
 } // namespace ssm

@@ -119,6 +119,21 @@ TEST_F(Volumes, AFadeIsAStraightLineThatAPauseHalts)
     EXPECT_LT(largest_step(sound_on("a")), 4);
 }
 
+TEST_F(Volumes, AFadeGoesOnWhileItIsMuted)
+{
+    auto stream = manager.create_stream("level:8000", "rec:a");
+    stream.set_volume(0);
+    stream.set_volume(1, 8s);
+    stream.start();
+    manager.sleep_for(1s);
+    stream.set_muted(true);
+    manager.sleep_for(1s);
+    EXPECT_EQ(level_on("a"), 0);
+    stream.set_muted(false);
+    manager.sleep_for(1s);
+    EXPECT_NEAR(level_on("a"), 1000 * to_seconds(stream.time()), 3);
+}
+
 TEST_F(Volumes, ChangesInQuickSuccessionEndAtTheLast)
 {
     auto stream = manager.create_stream("level:8000", "rec:a");

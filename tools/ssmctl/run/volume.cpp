@@ -80,7 +80,20 @@ void change_volume(const std::vector<ShowGroup*>& groups, const VolumeChange& ch
 
 void check_volume_change(ShowGroup& group, const VolumeChange& change)
 {
-    affected_by({&group}, change, {});
+    std::vector<Found> found;
+    try {
+        found = affected_by({&group}, change, {});
+    } catch (const ssm::Error& error) {
+        throw ssm::Error(ssm::ErrorCode::invalid_argument, error.what());
+    }
+    for (const Found& each : found) {
+        if (each.member->is_live() || each.member->is_paced())
+            continue;
+        throw ssm::Error(ssm::ErrorCode::invalid_argument,
+                         each.member->stream.name() +
+                             " is written ahead of its time, so a cue would change it at the "
+                             "wrong place; name a target that plays in real time with 'to'");
+    }
 }
 
 void change_volume_now(ShowGroup& group, const VolumeChange& change)

@@ -10,7 +10,7 @@ namespace ssmctl {
 void change_volume(const std::vector<ShowGroup*>& groups, const VolumeChange& change,
                    const std::string& path);
 
-/// Throws what change_volume() would, and changes nothing.
+/// Throws invalid_argument if a cue could not make `change` at its time.
 void check_volume_change(ShowGroup& group, const VolumeChange& change);
 
 /// For a cue, on any thread. Throws not_found if its target has been removed.
