@@ -203,6 +203,11 @@ std::optional<DeviceLink::Status> DeviceLink::status(std::int64_t moved)
 
 void DeviceLink::check_movement(const DeviceClock::Report& report, bool is_full)
 {
+    // One that took long to wake will do so again after an underrun.
+    if (pointer_ == 0 && report.pointer != 0) {
+        first_patience_ =
+            std::clamp(2 * (report.ended - moved_at_), first_patience_, longest_first_patience);
+    }
     // With no empty buffer a capture is left to overrun, and is not to blame.
     if (std::exchange(pointer_, report.pointer) != report.pointer || (!plays_ && is_full))
         moved_at_ = report.ended;

@@ -93,6 +93,14 @@ TEST_F(Cards, AGroupWaitsForItsSlowestCardAndNoLonger)
     }
 }
 
+TEST_F(Cards, OneThatWasSlowToWakeIsGivenAsLongAfterAnUnderrun)
+{
+    start({}, {{"late", "2s"}, {"faults", "xrun@5s"}});
+    manager.sleep_for(12s);
+    EXPECT_EQ(streams[1].statistics().underruns, 1);
+    EXPECT_EQ(streams[1].statistics().counters["device_losses"], 0);
+}
+
 TEST_F(Cards, ALateCardsTimeStandsUntilItMoves)
 {
     Stream stream = card("a", {{"late", "300ms"}});
