@@ -23,7 +23,8 @@ public:
     {
         const double error = to_seconds(behind);
         const double for_age = youth / std::max(to_seconds(age), 1e-3);
-        const double for_error = std::abs(error) / error_per_bandwidth;
+        const double for_error = std::max(std::abs(error) / error_per_bandwidth,
+                                          std::min(std::abs(error) / beyond_noise, 1.0));
         const double bandwidth = std::min(std::max({settled, for_age, for_error}), hurried);
         const double change = bandwidth * (bandwidth * error + 2 * (ideal - ratio_));
         ratio_ = bounded(ratio_ + change * to_seconds(step));
@@ -37,10 +38,12 @@ private:
     }
 
     // Bandwidths are in radians per second.
-    static constexpr double settled = 1;
+    static constexpr double settled = 0.6;
     static constexpr double hurried = 3;
     static constexpr double youth = 4;
     static constexpr double error_per_bandwidth = 100e-6;
+    /// An error of this size is not the noise of the clocks, and gets at least 1.
+    static constexpr double beyond_noise = 20e-6;
 
     double ratio_ = 1;
 };
