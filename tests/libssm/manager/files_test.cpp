@@ -49,11 +49,12 @@ TEST_F(Files, AreFoundAsOthersWriteThem)
     const std::string real = "Sub/Café 1.wav";
     store(real);
     const std::string root = scratch.path();
+    const std::string on_a_drive = "Z:" + root + "/" + real;
     for (const std::string& name : std::vector<std::string>{
              "sub/CAFÉ 1.WAV", "Sub/Cafe\xcc\x81 1.wav", ".\\Sub\\Café 1.wav",
              "Sub/Caf%C3%A9%201.wav", "Sub/Caf%E9%201.wav", "Sub/Caf\xe9 1.wav", "Sub/CafÃ© 1.wav",
              "C:\\Users\\me\\Sub\\Café 1.wav", "c:/Sub/Café 1.wav",
-             "\\\\nas\\music\\Sub\\Café 1.wav", "\\Sub\\Café 1.wav", "Z:" + root + "/" + real,
+             "\\\\nas\\music\\Sub\\Café 1.wav", "\\Sub\\Café 1.wav", on_a_drive,
              "file:///C:/x/Sub/Caf%C3%A9%201.wav", "file://nas/x/Sub/Café%201.wav",
              "FILE://LocalHost" + root + "/Sub/Café%201.wav", "file:" + root + "/Sub/Café%201.wav",
              root + "/sub/../SUB/café 1.wav"})
