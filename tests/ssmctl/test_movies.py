@@ -135,11 +135,13 @@ def test_pipes(ssmctl, movie, container):
 
 
 def test_a_badly_interleaved_file_plays_in_bounded_memory(ssmctl, wav):
+    options = os.environ.get("ASAN_OPTIONS", "") + ":quarantine_size_mb=1"
+
     def peak_mib(seconds, order):
         sound = write_matroska("in.mkv", seconds, order)
         child = ssmctl.start("stream", "in.mkv", *PLAYED, "--to", "out.wav", "--start", "1",
                              "--force", "--quiet", "--report", "report.json",
-                             env={**os.environ, "ASAN_OPTIONS": "quarantine_size_mb=1"})
+                             env={**os.environ, "ASAN_OPTIONS": options})
         _, status, usage = os.wait4(child.pid, 0)
         assert status == 0
         streams = json.loads(Path("report.json").read_text())["streams"]
