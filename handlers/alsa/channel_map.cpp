@@ -146,10 +146,10 @@ ChannelLayout ChannelMaps::best(unsigned channels, const ChannelLayout& wanted) 
              count_missing(wanted, layout) < count_missing(wanted, *best)))
             best = &layout;
     }
-    // A count says nothing of what is wired to an interface, so sound that fills it keeps its order.
-    // Six in that order are a true 5.1.
-    if (playback_ && best != nullptr && wanted.size() == channels && channels != 6 && is_only_counted(*best) &&
-        count_missing(wanted, *best) != 0)
+    // A count says nothing of what is wired to an interface, so sound that fills it keeps its
+    // order. Six in that order are a true 5.1.
+    if (playback_ && best != nullptr && wanted.size() == channels && channels != 6 &&
+        is_only_counted(*best) && count_missing(wanted, *best) != 0)
         return wanted;
     if (playback_)
         return best != nullptr ? *best : usual_order(channels);

@@ -264,10 +264,10 @@ Format nearest_format(snd_pcm_t* pcm, const Settings& settings, const Format& wa
     if (settings.rate)
         space.require_rate(*settings.rate);
     const ChannelMaps maps(pcm);
-    const auto channels =
-        space.choose_channels(wanted.layout.size() > 2 ? space.channels_for(wanted.layout, maps, settings.card_channels)
-                              : wanted.channels != 0   ? wanted.channels
-                                                       : default_channels);
+    const auto channels = space.choose_channels(
+        wanted.layout.size() > 2 ? space.channels_for(wanted.layout, maps, settings.card_channels)
+        : wanted.channels != 0   ? wanted.channels
+                                 : default_channels);
     const auto rate =
         space.true_rate(space.choose_rate(wanted.rate != 0 ? wanted.rate : default_rate));
 

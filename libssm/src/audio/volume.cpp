@@ -172,7 +172,7 @@ std::optional<double> Volume::Factor::steady(Duration time, Duration length) noe
 }
 
 void Volume::Factor::apply(std::span<double> samples, std::size_t channels, Duration time,
-                   double step) noexcept
+                           double step) noexcept
 {
     Duration next = begin_changes(time);
     if (length_.count() == 0 && next == Duration::max()) {

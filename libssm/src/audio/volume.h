@@ -60,7 +60,9 @@ private:
     /// One factor of the gain, which moves in straight lines. `mutex` guards its queue.
     class Factor {
     public:
-        Factor(std::mutex& mutex, double value) noexcept : mutex_(mutex), from_(value), to_(value) {}
+        Factor(std::mutex& mutex, double value) noexcept : mutex_(mutex), from_(value), to_(value)
+        {
+        }
 
         /// With the mutex.
         void queue(double value, const Timing& timing);

@@ -64,10 +64,11 @@ TEST_F(AlsaCard, BehindPlugGetsOnlyChannelsThatItHas)
 
 TEST_F(AlsaCard, WithAReadOnlyMapFailsOnlyIfChannelsWouldBeSwapped)
 {
-    TestCard& card = cards.add("hdmi", {.channels = {6},
-                                        .channel_maps = {"FL,FR,LFE,FC,RC,NA", "FL,FR,LFE,FC,RL,RR"},
-                                        .map_is_read_only = true,
-                                        .channel_map = "FL,FR,NA,NA,NA,NA"});
+    TestCard& card =
+        cards.add("hdmi", {.channels = {6},
+                           .channel_maps = {"FL,FR,LFE,FC,RC,NA", "FL,FR,LFE,FC,RL,RR"},
+                           .map_is_read_only = true,
+                           .channel_map = "FL,FR,NA,NA,NA,NA"});
     const auto device = playback("hdmi");
     const Format format = device->accept(film);
     EXPECT_GT(device->open(format), 0U);
