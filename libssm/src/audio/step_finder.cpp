@@ -39,7 +39,6 @@ void StepFinder::restart() noexcept
     failures_ = uneven_for_ = 0;
     margin_ = widest_margin;
     searched_at_ = {};
-    second_try_.reset();
     search_.reset();
 }
 

@@ -45,6 +45,8 @@ public:
     [[nodiscard]] bool is_live() const;
     /// Whether its target takes data at its time, not as fast as it can.
     [[nodiscard]] bool is_paced() const;
+    /// Whether its source or its target holds it to the clock.
+    [[nodiscard]] bool keeps_time() const { return is_live() || is_paced(); }
     [[nodiscard]] bool lost_media() const;
 
     ssm::Stream stream;

@@ -115,9 +115,7 @@ void check_removal(const std::vector<Found>& leaving, const std::string& name)
         if (staying.empty())
             refuse(ssm::ErrorCode::invalid_state,
                    name + ": it is the last target; add another first, or use stop");
-        const auto keeps_time = [](const Found& each) {
-            return each.member->is_live() || each.member->is_paced();
-        };
+        const auto keeps_time = [](const Found& each) { return each.member->keeps_time(); };
         if (group->plan.follow.empty() && std::ranges::none_of(staying, keeps_time))
             refuse(ssm::ErrorCode::invalid_state,
                    name + ": no target would be left that plays in real time; add one first, or "

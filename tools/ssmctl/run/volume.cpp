@@ -87,7 +87,7 @@ void check_volume_change(ShowGroup& group, const VolumeChange& change)
         throw ssm::Error(ssm::ErrorCode::invalid_argument, error.what());
     }
     for (const Found& each : found) {
-        if (each.member->is_live() || each.member->is_paced())
+        if (each.member->keeps_time())
             continue;
         throw ssm::Error(ssm::ErrorCode::invalid_argument,
                          each.member->stream.name() +
