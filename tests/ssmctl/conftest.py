@@ -89,11 +89,24 @@ def ssmctl(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("ALSA_CONFIG_PATH", os.devnull)
     # Nor an ssmctl that it has not started.
     monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path_factory.mktemp("runtime")))
+    # With a whole path, libpipewire does not go on to try the system's socket.
+    monkeypatch.setenv("PIPEWIRE_REMOTE", os.environ["XDG_RUNTIME_DIR"] + "/pipewire-0")
     command = Ssmctl()
     yield command
     for child in command.children:
         child.kill()
         child.wait()
+
+
+@pytest.fixture
+def pipewire(ssmctl, monkeypatch):
+    """A private PipeWire, which is the one that ssmctl finds."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "support")
+    from private_pipewire import PipeWire
+    for bus in ("SESSION", "SYSTEM"):
+        monkeypatch.setenv(f"DBUS_{bus}_BUS_ADDRESS", "disabled:")
+    with PipeWire(os.environ["XDG_RUNTIME_DIR"]) as server:
+        yield server
 
 
 @pytest.fixture
