@@ -32,6 +32,9 @@ struct ManagerOptions {
     std::shared_ptr<ManualTimebase> manual_time{};
     /// Whether the threads that drive devices take real-time priority, where that is permitted.
     bool real_time = true;
+    /// Where the measured latencies of sound cards are looked up, each time that one is opened.
+    /// Later files win. <ssm/calibration.h> names the usual ones; with none, nothing is read.
+    std::vector<std::filesystem::path> calibration_files{};
 };
 
 using TargetChooser = std::function<std::vector<Endpoint>(const std::vector<Track>&)>;

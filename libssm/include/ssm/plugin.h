@@ -102,6 +102,11 @@ struct HandlerInfo {
     /// For Manager::add_handler(). For a plugin, the manager fills it in from `NAME.types`.
     FileTypes file_types{};
 
+    /// For `capture` and `playback`: what the card at an address is called in a calibration file,
+    /// without opening it. These names outlast renumbering and replugging; a new entry gets the
+    /// first. Without this, or if it gives none, the name is the address.
+    std::function<std::vector<std::string>(const std::string& address)> lasting_names{};
+
     [[nodiscard]] bool has(Role role) const noexcept
     {
         if (role == Role::source)

@@ -62,6 +62,10 @@ struct Statistics {
 
     /// Its device is away, between `device_lost` and `device_back`.
     bool device_lost = false;
+
+    /// The latency from a calibration file that is allowed for, if that end is a card that has one.
+    std::optional<Duration> source_calibration{};
+    std::optional<Duration> target_calibration{};
 };
 
 } // namespace ssm
