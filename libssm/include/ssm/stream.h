@@ -92,6 +92,12 @@ public:
     /// in completing an output.
     void remove_target();
 
+    /// Closes the sound card that it plays on, so that other programs can have it. The card counts
+    /// as lost until the next preroll, which opens it again and raises `device_back`. Does nothing
+    /// if the target is no card, or another stream plays on it. Throws invalid_state unless
+    /// stopped.
+    void release_card();
+
     /// Sends the source's or target's handler a message, and returns its answer. Any state.
     std::string send_message(Role end, std::string_view message);
 

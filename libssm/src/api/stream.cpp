@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "api/handles.h"
+#include "audio/playback_node.h"
 #include "base/text.h"
 
 namespace ssm {
@@ -110,6 +111,17 @@ void Stream::associate(Role end, const Endpoint& endpoint)
             impl()->core->close(pipeline, std::move(lock));
         throw;
     }
+}
+
+void Stream::release_card()
+{
+    const auto lock = impl()->lock();
+    Branch& branch = impl()->reference();
+    if (const State state = branch.pipeline.state(); state != State::stopped)
+        fail(ErrorCode::invalid_state, "cannot release a card while '{}' is {}", branch.route.name,
+             to_string(state));
+    if (auto* const card = dynamic_cast<PlaybackNode*>(&branch.end()))
+        card->release_card();
 }
 
 Stream Stream::add_target(const Endpoint& target)

@@ -162,6 +162,15 @@ void Card::keep_away()
     stage_->adopt(std::make_unique<Handler>());
 }
 
+void Card::release()
+{
+    keep_away();
+    const std::lock_guard lock(users_mutex_);
+    loss_ = {.type = EventType::device_lost,
+             .message = "the card was released, and cannot be opened again",
+             .code = ErrorCode::busy};
+}
+
 void Card::note_parameters() noexcept
 {
     try {

@@ -55,6 +55,8 @@ public:
     void restore();
     /// Lets go of a driver that is of no use.
     void keep_away();
+    /// The same for one that works, and raises no event.
+    void release();
 
     /// What plays on it as it is set up now. Written with both locks, so read with either.
     std::weak_ptr<Device> device;

@@ -91,6 +91,18 @@ void Device::keep_away()
         card_->keep_away();
 }
 
+void Device::release_card()
+{
+    const std::lock_guard opening(card_->opening);
+    {
+        const Lock lock(*this);
+        if (link_.is_lost() || is_needed_besides(nullptr))
+            return;
+        link_.give_up();
+    }
+    card_->release();
+}
+
 void Device::wake_for(Voice& voice) noexcept
 {
     if (!voice.was_missed_.get())

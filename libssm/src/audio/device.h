@@ -50,6 +50,8 @@ public:
     /// As DeviceLink's. It has `changed` too if the card has been set up anew for another stream.
     Reconnection reconnect();
     void keep_away();
+    /// Closes a card that stands still. It is lost until reconnect().
+    void release_card();
 
     /// With the card's `opening`: a token that a stream keeps while it relies on the card's format.
     [[nodiscard]] std::shared_ptr<const void> claim() const noexcept { return claim_; }

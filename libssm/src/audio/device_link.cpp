@@ -135,6 +135,13 @@ void DeviceLink::stop() noexcept
     runs_ = runs_early_ = warming_ = false;
 }
 
+void DeviceLink::give_up() noexcept
+{
+    stop();
+    in_doubt_ = true;
+    state_ = State::lost;
+}
+
 void DeviceLink::warm_up() noexcept
 {
     runs_early_ = true;

@@ -32,6 +32,8 @@ public:
     void prepare(bool after_fault);
     void start();
     void stop() noexcept;
+    /// Stops, and counts it as lost although nothing has failed.
+    void give_up() noexcept;
 
     /// Until stop(), it is to run although its stream does not, so that its clock is known by then.
     void warm_up() noexcept;

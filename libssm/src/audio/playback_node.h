@@ -57,6 +57,7 @@ public:
     /// While held: its source has to run at least that much further ahead than it needs itself.
     void widen_slack(Duration slack);
     void keep_away() { device_.keep_away(); }
+    void release_card() { device_.release_card(); }
     [[nodiscard]] Duration uncertainty() const noexcept override { return link_.uncertainty(); }
     /// Any thread: how soon a change to its samples can be heard for certain.
     [[nodiscard]] Duration delay() const noexcept { return device_.delay(); }
