@@ -8,6 +8,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -78,6 +79,10 @@ public:
     virtual std::vector<DmaBuffer> allocate_dma_buffers(std::size_t size, std::uint32_t count) = 0;
     /// Undoes all calls of those two. No buffer may be lent.
     virtual void unshare() noexcept = 0;
+
+    /// From a data method of a live source: how far behind the timeline its data may be, and still
+    /// be played by all its real-time targets. Empty if it has none.
+    [[nodiscard]] virtual std::optional<Duration> headroom() const noexcept { return {}; }
 
 protected:
     ~Context() = default;

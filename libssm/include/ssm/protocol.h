@@ -77,6 +77,10 @@ struct Protocol {
     bool physical_seek = false; ///< A seek calls Source::seek(); otherwise only time is set.
     bool fixed_rate = false;    ///< Its device plays only at rate 1, unless it follows.
     bool blocking = false;      ///< Data calls may block, so they run on a worker thread.
+    /// A source that may have no data for any length of time, as a pipe. Real-time targets play all
+    /// of it: the manager moves its times on past each pause. If it is live too, the manager takes
+    /// its clock from the pace at which its data comes.
+    bool intermittent = false;
 
     /// How far a slave may be off before it is told to resync. 0 means at every pulse.
     Duration tolerance = std::chrono::milliseconds(5);

@@ -265,6 +265,7 @@ void PathPlanner::add_filter(Stage& stage, Protocol offer, const Format& wanted)
     // A codec is set up differently for a live stream, and learns of that as it adjusts.
     Protocol given = producing(stage, output);
     given.prerolls = path.hops.back().link.agreed.prerolls;
+    given.intermittent = path.hops.back().link.agreed.intermittent;
     given.seekable = given.seekable && path.hops.back().link.agreed.seekable;
     upstream = adjusted(stage, std::move(given));
     upstream.protocol.non_streaming = false;

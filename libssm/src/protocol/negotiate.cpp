@@ -195,6 +195,7 @@ private:
         agreed.seekable = source_.seekable && target_.seekable;
         agreed.physical_seek = source_.physical_seek;
         agreed.prerolls = source_.prerolls && target_.prerolls;
+        agreed.intermittent = source_.intermittent;
         agreed.blocking = source_.blocking || target_.blocking;
         agreed.paced = target_.paced;
         agreed.fixed_rate = source_.fixed_rate || target_.fixed_rate;
