@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "audio/device_clock.h"
 
+#include <utility>
+
 namespace ssm {
 namespace {
 
@@ -92,10 +94,12 @@ void DeviceClock::observe(const Report& report) noexcept
     }
 
     watch_delay(report);
-    if (source_ != Source::delay)
+    if (source_ != Source::delay) {
+        watch_prefetch(report);
         observe_pointer(report);
-    else if (report.position)
+    } else if (report.position) {
         observe_delay(report.ended, time_of(*report.position));
+    }
     last_ = report;
 
     const bool is_known = source_ != Source::pointer && estimator_.reports() >= lock_reports &&
@@ -156,6 +160,24 @@ void DeviceClock::observe_delay(TimePoint instant, Duration position) noexcept
         began_ = instant;
     }
     estimator_.observe(instant, position, delay_vagueness);
+}
+
+// A card fills its FIFO as it starts, and its pointer outruns its clock meanwhile. What was learnt
+// from such steps would mislead the search and the fit for seconds.
+void DeviceClock::watch_prefetch(const Report& report) noexcept
+{
+    if (!has_had_step_ || is_locked() || report.ended - first_moved_ > longest_learning)
+        return;
+    const Duration pointer = time_of(report.pointer);
+    const Reading& line = estimator_.reading();
+    const Duration drift = (report.ended - line.instant) / 100;
+    if (pointer - line.at(report.ended) < step_margin + drift)
+        return;
+    finder_.restart();
+    switch_to(Source::pointer, report.ended, pointer);
+    link_lead_.reset({});
+    has_had_step_ = false;
+    began_ = report.ended;
 }
 
 void DeviceClock::observe_pointer(const Report& report) noexcept

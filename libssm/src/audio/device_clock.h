@@ -92,6 +92,7 @@ private:
     void switch_to(Source source, TimePoint instant, Duration time) noexcept;
     void watch_delay(const Report& report) noexcept;
     void observe_delay(TimePoint instant, Duration position) noexcept;
+    void watch_prefetch(const Report& report) noexcept;
     void observe_pointer(const Report& report) noexcept;
     void observe_link(const Report& report, bool at_step) noexcept;
     [[nodiscard]] bool has_link() const noexcept { return link_agrees_ && link_lead_.is_full(); }

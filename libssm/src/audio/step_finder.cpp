@@ -2,6 +2,7 @@
 #include "audio/step_finder.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace ssm {
 namespace {
