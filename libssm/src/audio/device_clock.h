@@ -5,7 +5,8 @@
 #include "audio/frame_position.h"
 #include "audio/lead_filter.h"
 #include "audio/step_finder.h"
-#include "sync/clock_estimator.h"
+
+#include <ssm/clock_estimator.h>
 
 namespace ssm {
 

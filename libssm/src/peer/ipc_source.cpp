@@ -3,7 +3,8 @@
 #include "peer/ipc_receiver.h"
 #include "protocol/negotiate.h"
 #include "stream/stage.h"
-#include "sync/clock_estimator.h"
+
+#include <ssm/clock_estimator.h>
 
 namespace ssm::ipc {
 namespace {

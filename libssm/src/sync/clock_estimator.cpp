@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "sync/clock_estimator.h"
+#include <ssm/clock_estimator.h>
 
 #include <algorithm>
 #include <span>

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include "sync/clock_estimator.h"
 #include "sync/steering.h"
+
+#include <ssm/clock_estimator.h>
 
 #include <gtest/gtest.h>
 

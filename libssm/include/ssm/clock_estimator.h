@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <ssm/export.h>
 #include <ssm/time.h>
 
 #include <array>
+#include <cstddef>
 
 namespace ssm {
 
@@ -13,7 +15,9 @@ namespace ssm {
 /// truth is the early edge of the reports, not their mean. Of each short interval only the earliest
 /// is kept, and a curve is fitted along the edge of those. It may bend a little, as a crystal's
 /// does while it warms, and no single report can pull it far.
-class ClockEstimator {
+///
+/// A plain value, for one thread at a time. It does not allocate, so data methods may use it.
+class SSM_API ClockEstimator {
 public:
     /// The furthest from the timebase that a clock is believed to be.
     static constexpr double max_drift = 0.25;
