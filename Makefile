@@ -17,13 +17,13 @@ THREADED = alsa;convert;discard;file;memory;merge;null;playlist;sim;tone
 CTEST = ctest -j$(JOBS) --output-on-failure --no-tests=error --progress --test-dir
 
 .NOTPARALLEL:
-.PHONY: all run everything test test-release test-asan test-tsan test-kernel fuzz lint bench \
-	install deb clean
+.PHONY: all run everything test test-deep test-release test-asan test-tsan test-kernel fuzz lint \
+	bench install deb clean
 
 all:
 	@tools/setup build
 	@$(CONFIGURE) -B build >/dev/null
-	@cmake --build build -j$(JOBS) --target ssmctl
+	@cmake --build build -j$(JOBS) --target ssmctl ssm-testing
 
 run: all
 	build/bin/ssmctl play "$$FILE" $(if $(filter file,$(origin FILE)),--duration 10s) --to $(TO)
@@ -33,7 +33,9 @@ everything:
 	@$(CONFIGURE) -B build $(STRICT)
 	cmake --build build -j$(JOBS)
 
-test: test-release test-asan test-tsan fuzz test-kernel
+test: test-release test-kernel
+
+test-deep: test-asan test-tsan fuzz
 
 test-release: everything
 	$(CTEST) build
@@ -78,7 +80,6 @@ bench:
 	tools/bench/run $(ONLY)
 
 install: all
-	cmake --build build -j$(JOBS) --target ssm-testing
 	cmake --install build --prefix "$(PREFIX)"
 
 # dpkg-buildpackage writes into the tree and beside it, so it gets a copy.
