@@ -66,6 +66,7 @@ DeviceClock::DeviceClock(std::uint32_t rate, std::int64_t lead) noexcept
 void DeviceClock::restart(TimePoint now) noexcept
 {
     estimator_.restart(now, {});
+    estimator_at_start_ = estimator_;
     finder_.restart();
     latency_.reset(start_latency_);
     link_lead_.reset({});
@@ -117,6 +118,8 @@ void DeviceClock::skip(const Report& report) noexcept
 void DeviceClock::switch_to(Source source, TimePoint instant, Duration time) noexcept
 {
     source_ = source;
+    // The rate that the last source gave may be far off.
+    estimator_ = estimator_at_start_;
     estimator_.restart(instant, time);
     latency_.reset(source == Source::delay ? Duration{} : latency_.value());
 }

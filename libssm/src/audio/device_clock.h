@@ -100,6 +100,8 @@ private:
 
     std::uint32_t rate_;
     ClockEstimator estimator_;
+    /// With only the rate of earlier runs.
+    ClockEstimator estimator_at_start_ = estimator_;
     StepFinder finder_;
     /// Of the estimator's time over the position.
     LeadFilter latency_;

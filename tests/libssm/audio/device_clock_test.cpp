@@ -3,6 +3,8 @@
 
 #include <gmock/gmock.h>
 
+#include <random>
+
 namespace ssm::test {
 namespace {
 
@@ -12,22 +14,24 @@ using namespace std::chrono_literals;
 /// QEMU's HD Audio does that.
 struct PrefetchingCard {
     TimePoint start;
-    std::int64_t extra_steps;
-    std::int64_t fifo_steps;
+    /// Milliseconds that it gains by fetching five at a time, and then two at a time.
+    std::int64_t fast;
+    std::int64_t slow;
 
     [[nodiscard]] std::int64_t pointer(TimePoint now) const
     {
         const std::int64_t steps = (now - start) / 1ms;
-        return 48 * (steps + std::min(steps * extra_steps, fifo_steps));
+        return 48 * (steps + std::min(4 * steps, fast) +
+                     std::clamp<std::int64_t>(steps - fast / 4, 0, slow));
     }
     [[nodiscard]] TimePoint instant_of(std::int64_t frame) const
     {
-        return start + frames_to_time(frame, 48000) - fifo_steps * 1ms;
+        return start + frames_to_time(frame, 48000) - (fast + slow) * 1ms;
     }
 };
 
 /// Reads the card as a device does for two seconds. Returns the worst error once it is locked.
-Duration worst_error(const PrefetchingCard& card, TimePoint now)
+Duration worst_error(const PrefetchingCard& card, TimePoint now, std::minstd_rand& random)
 {
     DeviceClock clock(48000, 0);
     clock.restart(now);
@@ -40,7 +44,10 @@ Duration worst_error(const PrefetchingCard& card, TimePoint now)
         if (clock.is_locked())
             worst = std::max(
                 worst, std::chrono::abs(clock.instant_of(pointer) - card.instant_of(pointer)));
-        now = clock.next_visit(now, 40ms, true) + 15us;
+        // Other cards on the loop delay a visit now and then.
+        now = clock.next_visit(now, 40ms, true) + 15us + random() % 30 * 1us;
+        if (random() % 25 == 0)
+            now += random() % 600 * 1us;
     }
     return clock.is_locked() ? worst : Duration::max();
 }
@@ -48,13 +55,13 @@ Duration worst_error(const PrefetchingCard& card, TimePoint now)
 TEST(DeviceClock, IsNotMisledByAPointerThatRunsAheadAtTheStart)
 {
     const TimePoint started(100s);
-    for (const std::int64_t extra_steps : {1, 4})
-        for (const std::int64_t fifo_steps : {0, 1, 2, 5, 16, 37})
+    std::minstd_rand random(1);
+    for (const std::int64_t fast : {0, 4, 12, 32})
+        for (const std::int64_t slow : {0, 1, 2, 5, 16})
             for (Duration phase{}; phase < 1ms; phase += 35us) {
-                const PrefetchingCard card{started - phase, extra_steps, fifo_steps};
-                EXPECT_LT(to_seconds(worst_error(card, started + phase / 3)) * 1e6, 25)
-                    << extra_steps << " more steps, up to " << fifo_steps << ", at "
-                    << to_string(phase);
+                const PrefetchingCard card{started - phase, fast, slow};
+                EXPECT_LT(to_seconds(worst_error(card, started + phase / 3, random)) * 1e6, 50)
+                    << fast << " + " << slow << " ms ahead, at " << to_string(phase);
             }
 }
 
