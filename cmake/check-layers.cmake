@@ -2,7 +2,7 @@
 # standard library, or if a user of the library reaches past its public headers by a path.
 cmake_minimum_required(VERSION 3.25)
 cmake_path(GET CMAKE_CURRENT_LIST_DIR PARENT_PATH top)
-set(layers base time protocol transport sync stream audio peer playlist
+set(layers base time protocol transport sync stream audio peer serve playlist
   plugin plan event pipeline group manager api)
 
 function(refuse_includes pattern allowed reason)

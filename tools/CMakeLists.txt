@@ -1,3 +1,4 @@
+add_subdirectory(alsa-plugin)
 add_subdirectory(ssmctl)
 if(SSM_BUILD_TESTS)
   add_subdirectory(bench)

@@ -1,6 +1,6 @@
 # NAME.cpp puts the handler NAME through the suite. If it needs more than the harness, it gets a
 # program of its own, to whose ${target} NAME.cmake adds that.
-set(together ipc.cpp)
+set(together ipc.cpp serve.cpp)
 file(GLOB files CONFIGURE_DEPENDS *.cpp)
 foreach(file ${files})
   cmake_path(GET file STEM name)

@@ -154,23 +154,38 @@ def film_memory(folder: Path) -> Trials:
     return {"ssm": trial(600), "ssm_1min": trial(60)}
 
 
-def two_cards(_: Path, options: str = "") -> Trials:
-    def trial(*command: object) -> Trial:
-        def measured() -> Figures:
-            words = (RIG / "measure", "--seconds", 40, "--steady-from", 20, *options.split(), "--",
-                     *command)
-            done = subprocess.run([str(word) for word in words],
-                                  capture_output=True, check=True, text=True)
-            result = json.loads(done.stdout)
-            # A peer may fail to hold a kind of card, and then has no figures for it.
-            if "error" in result and command[0] != SSMCTL:
-                return {}
-            if result["exit"] != 0 or "error" in result:
-                raise RuntimeError(f"{command[0]} failed on the rig: {done.stdout}{done.stderr}")
-            return {name: float(value) for name, value in result.items()}
-        return measured
+def on_rig(*command: object, options: str = "", is_peer: bool = False) -> Trial:
+    def measured() -> Figures:
+        words = (RIG / "measure", "--seconds", 40, "--steady-from", 20, *options.split(), "--",
+                 *command)
+        done = subprocess.run([str(word) for word in words],
+                              capture_output=True, check=True, text=True)
+        result = json.loads(done.stdout)
+        # A peer may fail to hold a kind of card, and then has no figures for it.
+        if "error" in result and is_peer:
+            return {}
+        if result["exit"] != 0 or "error" in result:
+            raise RuntimeError(f"{command[0]} failed on the rig: {done.stdout}{done.stderr}")
+        return {name: float(value) for name, value in result.items()}
+    return measured
 
+
+def two_cards(_: Path, options: str = "") -> Trials:
     subprocess.run([RIG / "debian13"], check=True, stdout=subprocess.DEVNULL)
-    return {"ssm": trial(SSMCTL, "play", "{wav}", "--to", "alsa:a", "--to", "alsa:b"),
-            "peer": trial(RIG / "peers/pipewire", "{wav}"),
-            "zita": trial(RIG / "peers/zita", "{wav}")}
+    return {"ssm": on_rig(SSMCTL, "play", "{wav}", "--to", "alsa:a", "--to", "alsa:b",
+                          options=options),
+            "peer": on_rig(RIG / "peers/pipewire", "{wav}", options=options, is_peer=True),
+            "zita": on_rig(RIG / "peers/zita", "{wav}", options=options, is_peer=True)}
+
+
+def served(folder: Path) -> Trials:
+    """The players' CPU time is included. All but one of the 32 play silence, which costs as much
+    as sound and leaves the rig something to judge."""
+    silence = folder / "silence.wav"
+    run(SSMCTL, "stream", "tone:", "level=0", "--duration", "40s", "--to", silence, "format=s24")
+    aplay = "aplay -q -D ssm"
+    crowd = f"for _ in $(seq 31); do {aplay} {silence} & done; {aplay} $0; wait"
+    subprocess.run([RIG / "debian13"], check=True, stdout=subprocess.DEVNULL)
+    return {"ssm": on_rig(RIG / "serve", *aplay.split(), "{wav}"),
+            "peer": on_rig(RIG / "peers/pipewire", "{wav}", is_peer=True),
+            "ssm_32": on_rig(RIG / "serve", "sh", "-c", crowd, "{wav}")}

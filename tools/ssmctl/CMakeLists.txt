@@ -12,6 +12,12 @@ add_executable(ssmctl ${sources})
 target_link_libraries(ssmctl PRIVATE
   ssm::ssm fmt::fmt CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::libevent PkgConfig::toml)
 target_include_directories(ssmctl PRIVATE .)
+set(definition ${PROJECT_SOURCE_DIR}/tools/alsa-plugin/50-ssm.conf)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${definition})
+file(READ ${definition} definition)
+file(CONFIGURE OUTPUT generated/alsa_definition.h @ONLY
+  CONTENT "#pragma once\ninline constexpr const char* alsa_definition = R\"(@definition@)\";\n")
+target_include_directories(ssmctl PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 # Nothing here is on the data path, and the header libraries are slow to optimise.
 target_compile_options(ssmctl PRIVATE -Og)
 set_source_files_properties(command_line/command_line.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
@@ -28,3 +34,4 @@ install(FILES ssmctl.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES ssmctl.bash RENAME ssmctl
   DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(FILES ssm-show@.service DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
+install(FILES ssm-serve.service DESTINATION lib/systemd/user)

@@ -18,6 +18,8 @@ ExitStatus dispatch(const Invocation& invocation)
         return list_devices(invocation);
     if (invocation.command == "doctor")
         return examine_machine(invocation);
+    if (invocation.command == "alsa-config")
+        return print_alsa_config();
     if (invocation.command == "run")
         return run_setup(invocation);
     if (invocation.command == "top")

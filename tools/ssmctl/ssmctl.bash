@@ -18,11 +18,17 @@ _ssmctl_targets() {
     "$1" status 2>/dev/null | sed -n 's/^  \(.*[^ ]\)  \+\(master\|slave\|free\|lost\)  .*/\1/p'
 }
 
+# The programs that play through it.
+_ssmctl_programs() {
+    "$1" status 2>/dev/null |
+        sed -n 's/^  \(.*[^ ]\)  \+[0-9]\+  \+[0-9]\+  \+\(open\|stopped\|running\|draining\)  .*/\1/p'
+}
+
 # Prints the candidates for WORD, one a line. usage: PROGRAM WORD EARLIER_WORD...
 _ssmctl_candidates() {
     local program=$1 word=$2 command=${3-} previous=${*: -1} role=source endpoint=
     if (($# == 2)); then
-        "$program" --help | sed -n '/^Subcommands/,/^An endpoint/s/^  \([a-z]\+\) .*/\1/p'
+        "$program" --help | sed -n '/^Subcommands/,/^An endpoint/s/^  \([a-z][a-z-]*\) .*/\1/p'
         printf '%s\n' --help --version
         return
     fi
@@ -43,8 +49,11 @@ _ssmctl_candidates() {
     handlers | protocols | devices) _ssmctl_handlers "$program"; return ;;
     run) compgen -d -- "$word"; compgen -f -X '!*.toml' -- "$word"; return ;;
     remove) _ssmctl_targets "$program"; return ;;
-    volume | mute | unmute) [[ $previous == --to ]] && _ssmctl_targets "$program"; return ;;
-    add) (($# == 3)) && { echo --to; return; } ;;
+    volume | mute | unmute)
+        [[ $previous == --to ]] && { _ssmctl_targets "$program"; _ssmctl_programs "$program"; }
+        return
+        ;;
+    add | serve) (($# == 3)) && { echo --to; return; } ;;
     stream | play | record | negotiate) ;;
     *) return ;;
     esac

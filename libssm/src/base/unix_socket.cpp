@@ -5,10 +5,12 @@
 #include "base/futex.h"
 
 #include <poll.h>
+#include <pwd.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
 #include <array>
+#include <charconv>
 #include <cstring>
 
 namespace ssm {
@@ -38,15 +40,33 @@ UniqueFd make_socket()
         checked(socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0), "a socket"));
 }
 
-uid_t user_of(int socket)
+} // namespace
+
+uid_t user_called(const std::string& name)
+{
+    std::vector<char> room(1 << 16);
+    passwd entry{};
+    passwd* found = nullptr;
+    getpwnam_r(name.c_str(), &entry, room.data(), room.size(), &found);
+    if (found != nullptr)
+        return entry.pw_uid;
+    if (name.find_first_not_of("0123456789") != std::string::npos)
+        fail(ErrorCode::not_found, "there is no user '{}'", name);
+    uid_t number = 0;
+    if (std::from_chars(name.data(), name.data() + name.size(), number).ec != std::errc{} ||
+        number == UINT32_MAX)
+        fail(ErrorCode::invalid_argument, "user= takes a name, or a number from 0 to {}, not '{}'",
+             UINT32_MAX - 1, name);
+    return number;
+}
+
+ucred credentials_of(int socket)
 {
     ucred peer{};
     socklen_t size = sizeof peer;
     checked(getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size), "the peer's user");
-    return peer.uid;
+    return peer;
 }
-
-} // namespace
 
 std::string socket_name(uid_t owner, std::string_view kind, std::string_view name)
 {
@@ -73,7 +93,7 @@ UniqueFd accept_from(int listener, uid_t user)
 {
     for (;;) {
         UniqueFd peer(accept4(listener, nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
-        if (!peer || user_of(peer.get()) == user)
+        if (!peer || credentials_of(peer.get()).uid == user)
             return peer;
     }
 }
@@ -98,7 +118,7 @@ UniqueFd connect_to(const std::string& name, uid_t user, bool named)
             return {};
         throw Error::from_errno(errno, name);
     }
-    if (const uid_t found = user_of(peer.get()); found != user)
+    if (const uid_t found = credentials_of(peer.get()).uid; found != user)
         fail(ErrorCode::permission, "the name is held by user {}, not by user {}", found, user);
     return peer;
 }

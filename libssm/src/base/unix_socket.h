@@ -7,7 +7,7 @@
 
 #include <ssm/time.h>
 
-#include <sys/types.h>
+#include <sys/socket.h>
 
 #include <span>
 #include <string>
@@ -17,6 +17,11 @@ namespace ssm {
 
 /// Such as `ssm/1000/group/show`. Throws invalid_argument unless `name` has 1 to 64 bytes.
 std::string socket_name(uid_t owner, std::string_view kind, std::string_view name);
+
+/// By name or number. Throws not_found, or invalid_argument for a number that no user can have.
+uid_t user_called(const std::string& name);
+/// Of the process at the other end, as it connected.
+ucred credentials_of(int socket);
 
 /// Throws busy if the name is taken.
 UniqueFd listen_on(const std::string& name);

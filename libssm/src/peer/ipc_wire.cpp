@@ -4,8 +4,6 @@
 #include "base/fail.h"
 #include "protocol/negotiate.h"
 
-#include <pwd.h>
-
 #include <array>
 #include <cstring>
 #include <utility>
@@ -89,17 +87,7 @@ void check_sense(const Terms& terms)
 uid_t user_named(const Options& options)
 {
     const auto name = options.text("user");
-    if (!name)
-        return geteuid();
-    std::vector<char> room(1 << 16);
-    passwd entry{};
-    passwd* found = nullptr;
-    getpwnam_r(name->c_str(), &entry, room.data(), room.size(), &found);
-    if (found != nullptr)
-        return entry.pw_uid;
-    if (name->find_first_not_of("0123456789") != std::string::npos)
-        fail(ErrorCode::not_found, "there is no user '{}'", *name);
-    return options.integer("user", 0, UINT32_MAX - 1).value_or(0);
+    return name ? user_called(*name) : geteuid();
 }
 
 } // namespace

@@ -35,6 +35,9 @@ enum class Kind : std::uint32_t {
     rest,    ///< Send no more live data.
     reached, ///< It has read the marker that made the ring's count `number`.
     goodbye,
+    // From a server to its programs:
+    refused, ///< In place of `hello`.
+    wake,
 };
 
 struct Message {

@@ -4,6 +4,7 @@
 #include "base/fail.h"
 #include "base/text.h"
 #include "peer/handlers.h"
+#include "serve/source.h"
 
 #include <dlfcn.h>
 
@@ -90,6 +91,7 @@ Registry::Registry(std::vector<fs::path> folders)
 {
     for (HandlerInfo& info : peer_handlers())
         add(std::move(info));
+    add(serve::describe());
 }
 
 std::vector<std::string> Registry::names() const

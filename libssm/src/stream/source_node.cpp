@@ -116,6 +116,17 @@ Reading SourceNode::timeline() noexcept
     return furthest;
 }
 
+std::optional<Reading> SourceNode::heard() noexcept
+{
+    if (listeners_.empty())
+        return {};
+    const auto master =
+        std::ranges::find_if(listeners_, [](const auto& each) { return each.first->leads(); });
+    return (master != listeners_.end() ? *master : listeners_.front())
+        .first->position()
+        .value_or(Reading{});
+}
+
 void SourceNode::step()
 {
     if (!stage().is_device()) {

@@ -57,6 +57,7 @@ protected:
     void abandon() override;
     /// Unless it is live: up to where its listeners need data.
     Reading timeline() noexcept override;
+    std::optional<Reading> heard() noexcept override;
     void report_xrun(Duration lost) noexcept override;
     /// Whether any of its targets runs in real time.
     [[nodiscard]] bool is_played() const noexcept { return !listeners_.empty(); }

@@ -31,6 +31,7 @@ public:
         virtual void report_position(const Reading& position) noexcept = 0;
         virtual void report_xrun(Duration lost) noexcept = 0;
         virtual SyncMember& sync() noexcept = 0;
+        virtual std::optional<Reading> heard() noexcept { return {}; }
 
     protected:
         ~Host() = default;
@@ -88,6 +89,9 @@ public:
     [[nodiscard]] const Host* host() const noexcept { return host_; }
     /// From a data method: the handler's part in its group.
     [[nodiscard]] SyncMember& sync() const noexcept { return host_->sync(); }
+    /// From a data method of a source: where its master is, or else its first real-time target.
+    /// Empty if it has none.
+    [[nodiscard]] std::optional<Reading> heard() const noexcept { return host_->heard(); }
     /// From a data method.
     [[nodiscard]] Task& task() const noexcept { return *task_; }
     void release_into(Inlet* inlet) noexcept { inlet_ = inlet; }

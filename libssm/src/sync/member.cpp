@@ -11,6 +11,7 @@ void SyncMember::lead(SyncMaster& group, Duration granularity, Duration offset) 
 {
     forget_skew();
     group_ = &group;
+    leads_ = true;
     granularity_ = granularity;
     lead_offset_ = offset;
     // An end that takes over while it runs goes on from its own position.
@@ -43,6 +44,7 @@ void SyncMember::leave() noexcept
         earlier_overruns_ += load(slave_->block().overruns);
     }
     group_ = nullptr;
+    leads_ = false;
     slave_.reset();
     terms_ = {};
     master_runs_ = delegated_ = false;

@@ -27,7 +27,8 @@ public:
     void delegate() noexcept { delegated_ = true; }
     [[nodiscard]] bool is_delegated() const noexcept { return delegated_; }
 
-    [[nodiscard]] bool leads() const noexcept { return group_ != nullptr; }
+    /// Any thread.
+    [[nodiscard]] bool leads() const noexcept { return leads_.load(std::memory_order_relaxed); }
     [[nodiscard]] bool follows() const noexcept { return slave_ != nullptr; }
     [[nodiscard]] bool follows(const SyncMember& master) const noexcept
     {
@@ -79,6 +80,7 @@ private:
 
     bool delegated_ = false;
     SyncMaster* group_ = nullptr;
+    std::atomic<bool> leads_{false};
     Duration granularity_{};
     Duration lead_offset_{};
     std::int64_t pulsed_interval_ = 0;

@@ -138,6 +138,11 @@ public:
 
 } // namespace
 
+Region create_shared_region(const char* name, std::size_t size)
+{
+    return create_region(name, size, Peers::write);
+}
+
 std::unique_ptr<Transport> make_embedded_transport()
 {
     return std::make_unique<EmbeddedTransport>();

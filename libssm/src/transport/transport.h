@@ -113,6 +113,9 @@ std::unique_ptr<Transport> make_kernel_transport();
 /// Opens /dev/ssm and checks its version. Throws as make_kernel_transport().
 UniqueFd open_kernel_device();
 
+/// Memory that a peer may write, but cannot resize. It needs no provider.
+Region create_shared_region(const char* name, std::size_t size);
+
 /// Maps `size` bytes of a peer's descriptor, and keeps a duplicate. Throws io if the peer could
 /// take the memory away, which would kill this process with SIGBUS.
 Region map_peer_memory(int fd, std::size_t size, int protection, off_t offset = 0);

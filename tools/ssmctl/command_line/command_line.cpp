@@ -41,9 +41,9 @@ public:
             begin(plan_.targets, word).via = std::exchange(filters_, {});
         else if (latest_ != nullptr && is_setting(word))
             set(word);
-        else if (command_ == "add")
-            wrong_usage("'{0}' is neither an option nor a key=value word; write add --to {0}",
-                        word);
+        else if (command_ == "add" || (command_ == "serve" && !main_.empty()))
+            wrong_usage("'{0}' is neither an option nor a key=value word; write {1} --to {0}", word,
+                        command_);
         else if (main_.empty())
             begin(main_, word);
         else
@@ -227,6 +227,24 @@ void add_stream_words(CLI::App& command, Invocation& invocation)
     command.footer(footer);
 }
 
+void add_serve_words(CLI::App& command, Invocation& invocation)
+{
+    add_endpoint_option(command, "KEY=VALUE", "", "The server's words, then each endpoint's");
+    add_endpoint_option(command, "--to", "TARGET", "A target; several are kept in sync");
+    add_endpoint_option(command, "--via", "FILTER", "A filter in front of the next target");
+    add_show_options(command, invocation);
+    command.get_option("--name")->description("It is the ALSA device ssm:NAME, and not ssm");
+    command.remove_option(command.get_option("--clock"));
+    command.footer(R"(The server's words come before the first --to:
+  latency=100ms   how much the cards buffer; sound starts 20 ms later than that
+  user=mpd,1001   other users who may play
+  idle=1min       how long with no program until the cards are released
+  rate=, channels=, format=   of the mix: the master card's rate, 2 and s32
+
+  ssmctl serve --to alsa:hw:0 --to alsa:hw:1
+  aplay -D ssm song.wav)");
+}
+
 void add_listing_words(CLI::App& command, Invocation& invocation)
 {
     if (command.get_name() != "doctor")
@@ -301,6 +319,8 @@ constexpr std::array all_commands{
     Command{"play", "The same, to default devices unless told", add_stream_words},
     Command{"record", "Record devices to one file", add_stream_words},
     Command{"run", "Run the streams, groups and cues of a setup file", add_setup_words},
+    Command{"serve", "Play what programs send to the ALSA device ssm", add_serve_words},
+    Command{"alsa-config", "Print the definition of that device", [](CLI::App&, Invocation&) {}},
     Command{"negotiate", "Show what `stream` would agree on", add_stream_words},
     Command{"handlers", "List the handlers and their keys", add_listing_words},
     Command{"protocols", "List the handlers' protocols", add_listing_words},
@@ -346,6 +366,11 @@ std::string shielded(std::string_view command, const std::string& word)
 void read_endpoints(const CLI::App& command, Invocation& invocation)
 {
     EndpointReader reader(invocation.command, invocation.group.streams.emplace_back());
+    if (invocation.command == "serve") {
+        if (invocation.name.empty())
+            invocation.name = "default";
+        reader.read("", "serve:" + invocation.name);
+    }
     std::map<const CLI::Option*, std::size_t> seen;
     for (const CLI::Option* option : command.parse_order()) {
         if (option->get_group() == "Endpoints")

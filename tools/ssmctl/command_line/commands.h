@@ -18,5 +18,6 @@ ExitStatus list_handlers(const Invocation& invocation);
 ExitStatus list_protocols(const Invocation& invocation);
 ExitStatus list_devices(const Invocation& invocation);
 ExitStatus examine_machine(const Invocation& invocation);
+ExitStatus print_alsa_config();
 
 } // namespace ssmctl

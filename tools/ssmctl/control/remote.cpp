@@ -124,12 +124,27 @@ void print_group(const Json& group, const Json& streams)
     print_table(clocks, "  ");
 }
 
+void print_programs(const Json& programs)
+{
+    std::vector<Row> rows{{"program", "process", "user", "state", "rate", "underruns", "volume"}};
+    for (const Json& program : programs) {
+        rows.push_back({printable(program.at("name").get<std::string>()), program.at("pid").dump(),
+                        program.at("user").dump(),
+                        printable(program.at("state").get<std::string>()),
+                        figure(program.at("rate"), "{:.0f}"), program.at("underruns").dump(),
+                        volume_of(program)});
+    }
+    if (!programs.empty())
+        print_table(rows, "  ");
+}
+
 void print_status(const Json& status)
 {
     fmt::print("{}, process {}, {} provider\n", printable(status.at("name").get<std::string>()),
                status.at("pid").dump(), status.at("provider").get<std::string>());
     for (const Json& group : status.at("groups"))
         print_group(group, status.at("streams"));
+    print_programs(status.value("programs", Json::array()));
 }
 
 } // namespace

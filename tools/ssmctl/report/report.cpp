@@ -3,6 +3,7 @@
 
 #include "base/console.h"
 #include "run/open_streams.h"
+#include "run/serving.h"
 
 namespace ssmctl {
 namespace {
@@ -97,7 +98,7 @@ Json describe_group(const ShowGroup& group)
     const auto duration = group.handle.duration();
     Json json;
     json["name"] = group.plan.name;
-    json["state"] = to_string(group.handle.state());
+    json["state"] = group.rests ? "idle" : to_string(group.handle.state());
     json["time_s"] = to_seconds(group.handle.time());
     json["duration_s"] = duration ? Json(to_seconds(*duration)) : Json();
     json["rate"] = group.handle.rate();
@@ -175,6 +176,7 @@ Json report_on(const Show& show, Streams streams)
                 report["streams"].push_back(describe_member(group, *member));
         }
     }
+    report["programs"] = describe_programs(show);
     return report;
 }
 

@@ -79,6 +79,7 @@ std::optional<Member::SharedClock> Member::shared_clock() const
 ssm::Statistics Member::statistics() const
 {
     ssm::Statistics statistics = last_ ? last_->second : stream.statistics();
+    statistics.device_lost = statistics.device_lost && !has_released_card;
     const auto clock = shared_clock();
     if (!clock || !statistics.skew)
         return statistics;

@@ -53,6 +53,8 @@ public:
     std::size_t plan_index;
     /// See OpenStreams::merged.
     bool is_hidden;
+    /// Its card was closed on purpose, so it is not reported as lost.
+    bool has_released_card = false;
 
 private:
     std::optional<std::pair<Status, ssm::Statistics>> last_;

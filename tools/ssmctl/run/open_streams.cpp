@@ -3,6 +3,7 @@
 
 #include "base/console.h"
 #include "run/destinations.h"
+#include "run/serving.h"
 
 #include <array>
 #include <set>
@@ -164,6 +165,8 @@ OpenStreams open_streams(ssm::Manager& manager, const StreamPlan& plan,
     OpenStreams opened;
     if (plan.records)
         opened = open_recording(manager, plan, options);
+    else if (serves(plan))
+        opened.streams = open_server(manager, plan, options);
     else
         opened.streams = manager.create_streams_for_tracks(plan.sources[0], choose, options);
     opened.takes_standard_output =

@@ -5,6 +5,7 @@
 #include "report/report.h"
 #include "run/destinations.h"
 #include "run/memory_lock.h"
+#include "run/serving.h"
 #include "run/targets.h"
 #include "run/volume.h"
 
@@ -130,6 +131,11 @@ void Runner::warn(const std::string& text) const
 
 void Runner::handle_event(const std::string& group, const ssm::Event& event)
 {
+    for (ShowGroup& each : show_.groups()) {
+        const bool is_ending = is_stopping_ || is_flushed_;
+        if (each.plan.name == group && follow_server(each, event, is_ending))
+            return;
+    }
     const std::string notice = notice_of(event);
     if (event.type == ssm::EventType::stall &&
         std::exchange(last_stall_, event.message) == event.message)
@@ -298,13 +304,18 @@ void Runner::wait_for_the_end()
 void Runner::run()
 {
     catch_signals();
+    // Nothing wakes a server that rests.
+    const bool only_serves = cues_.empty() && std::ranges::all_of(show_.groups(), [](auto& group) {
+                                 return serves(group);
+                             });
     if (show_.is_real_time() && !invocation_.manual_clock) {
         lock_memory();
-        loop_.every(200ms, [this] { printer_.flush(); });
+        if (!only_serves)
+            loop_.every(200ms, [this] { printer_.flush(); });
     }
     if (!invocation_.plot.empty() && !invocation_.manual_clock)
         loop_.every(History::period, [this] { history_.sample(); });
-    if (!invocation_.quiet && has_terminal())
+    if (!invocation_.quiet && has_terminal() && !only_serves)
         loop_.every(200ms, [this] { show_progress(progress_line(show_)); });
     start();
     wait_for_the_end();

@@ -4,6 +4,7 @@
 #include "base/console.h"
 #include "run/destinations.h"
 #include "run/open_streams.h"
+#include "run/serving.h"
 #include "run/volume.h"
 
 #include <fmt/format.h>
@@ -54,15 +55,17 @@ void set_rate(ShowGroup& group, double rate)
     group.handle.set_rate(rate);
 }
 
-void resume(ssm::Group& group)
+void resume(ShowGroup& group)
 {
-    const ssm::State state = group.state();
+    wake(group);
+    const ssm::State state = group.handle.state();
     if (state == ssm::State::paused || state == ssm::State::stopped)
-        group.start();
+        group.handle.start();
 }
 
 void stop(ShowGroup& group)
 {
+    group.rests = false;
     // What a microphone has picked up is kept; a second stop gives up on that.
     const bool patient = group.is_live() && group.handle.state() != ssm::State::flushing;
     group.handle.stop(patient ? ssm::StopMode::flush : ssm::StopMode::discard);
@@ -83,7 +86,7 @@ std::vector<const Member*> ShowGroup::all_members() const
 bool ShowGroup::is_over() const
 {
     const ssm::State state = handle.state();
-    return state == ssm::State::ended || state == ssm::State::stopped ||
+    return state == ssm::State::ended || (state == ssm::State::stopped && !rests) ||
            state == ssm::State::failed;
 }
 
@@ -99,7 +102,8 @@ bool ShowGroup::is_live() const
 
 bool ShowGroup::is_real_time() const
 {
-    return is_live() || std::any_of(members.begin(), members.end(), std::mem_fn(&Member::is_paced));
+    return is_live() || serves(*this) ||
+           std::any_of(members.begin(), members.end(), std::mem_fn(&Member::is_paced));
 }
 
 Show::Show(const Plan& plan, const Invocation& invocation, const Listener& listener)
@@ -240,10 +244,10 @@ void Show::execute(const Request& request)
             handle.pause();
             break;
         case Request::resume:
-            resume(handle);
+            resume(*group);
             break;
         case Request::toggle:
-            running ? handle.pause() : resume(handle);
+            running ? handle.pause() : resume(*group);
             break;
         case Request::step:
             handle.step();
@@ -254,7 +258,7 @@ void Show::execute(const Request& request)
                 refuse_past_the_end(handle, request.time, "position");
             handle.seek(request.time, request.origin);
             if (had_ended && (running || !request.group.empty()))
-                resume(handle);
+                resume(*group);
             break;
         }
         case Request::rate:

@@ -25,6 +25,9 @@ struct ShowGroup {
     };
     std::unique_ptr<Level> level = std::make_unique<Level>();
 
+    /// A server with no program is stopped, but not over.
+    bool rests = false;
+
     /// Its members, and then those that were removed.
     [[nodiscard]] std::vector<const Member*> all_members() const;
 

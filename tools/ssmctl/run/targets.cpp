@@ -4,6 +4,7 @@
 #include "base/console.h"
 #include "run/destinations.h"
 #include "run/open_streams.h"
+#include "run/serving.h"
 
 #include <fmt/format.h>
 
@@ -203,7 +204,8 @@ void add_target(Show& show, const Request& request, const Invocation& invocation
     old_files.hold(group, files);
     const ssm::Stream stream = [&] {
         try {
-            return sibling.member->stream.add_target(target);
+            return sibling.member->stream.add_target(
+                as_served(group.plan.streams[sibling.member->plan_index], target));
         } catch (const ssm::Error& error) {
             for (const ssm::NamedFile& file : files)
                 old_files.release(file.path, false);
