@@ -146,7 +146,9 @@ void SyncDomain::bind()
         fail(ErrorCode::invalid_argument, "the granularity must be from 1ms to 24h");
 
     // An offset on the master moves all the others the opposite way.
-    base_offset_ = leader == &master_->end() || records(*master_)
+    // A live source's delay allows for the offsets as they are.
+    const bool end_leads = leader == &master_->end() && !master_->pipeline.graph().live();
+    base_offset_ = end_leads || records(*master_)
                        ? settings_of(*master_).offset.value_or(Duration{})
                        : Duration{};
     for (Branch* branch : branches())
@@ -171,10 +173,11 @@ void SyncDomain::bind()
 void SyncDomain::attach_slaves(Branch& branch)
 {
     const Node* const leader = leading_node();
-    Node& clock = branch.timekeeper();
+    const Graph& graph = branch.pipeline.graph();
+    Node& source = graph.source();
     EndNode& end = branch.end();
-    if (&clock != leader && &clock != &end && !clock.sync().follows() && clock.offer().can_follow)
-        attach_slave(clock, branch);
+    if (graph.live() && &source != leader && !source.sync().follows() && source.offer().can_follow)
+        attach_slave(source, branch);
     if (&end != leader && end.real_time() && end.offer().can_follow)
         attach_slave(end, branch);
 }
@@ -478,7 +481,7 @@ Duration SyncDomain::opening_time(const std::vector<Pipeline*>& starting, TimePo
     const auto starts = [&](const Pipeline* pipeline) {
         return std::find(starting.begin(), starting.end(), pipeline) != starting.end();
     };
-    const bool live = &master_->timekeeper() != &master_->end();
+    const bool live = master_->pipeline.graph().live();
     std::optional<Duration> master_time;
     if (starts(&master_->pipeline) && live)
         return master_->pipeline.graph().source().next_time();

@@ -12,7 +12,8 @@ const Graph::Path& Branch::path() const noexcept
 
 Node& Branch::timekeeper() const noexcept
 {
-    return pipeline.graph().live() ? static_cast<Node&>(pipeline.graph().source()) : end();
+    const Graph& graph = pipeline.graph();
+    return graph.live() && !graph.has_led_source() ? static_cast<Node&>(graph.source()) : end();
 }
 
 bool Branch::is_sparse() const noexcept

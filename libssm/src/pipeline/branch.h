@@ -29,7 +29,7 @@ public:
 
     [[nodiscard]] const Graph::Path& path() const noexcept;
     [[nodiscard]] EndNode& end() const noexcept { return *path().end; }
-    /// The node whose clock the stream runs on: a live source, or else its end.
+    /// The node whose clock the stream runs on: a live source that is not led, or else its end.
     [[nodiscard]] Node& timekeeper() const noexcept;
     /// Whether its track may have long gaps that other tracks do not have, as captions do.
     [[nodiscard]] bool is_sparse() const noexcept;

@@ -134,6 +134,17 @@ std::optional<Duration> Graph::measured_delay(DelayRule rule) const
     return rule == DelayRule::audio && audio ? audio : slowest;
 }
 
+void Graph::set_live_delay(Duration delay)
+{
+    if (has_led_source() && delay != live_delay()) {
+        Protocol agreed = source_->agreed();
+        agreed.live_delay = delay;
+        const Hold hold({source_.get()}, options_.timeout);
+        configure(source_->stage(), agreed);
+    }
+    live_delay_.set(delay);
+}
+
 Graph::~Graph()
 {
     // Nodes wake one another, so none may go while another runs.

@@ -43,6 +43,11 @@ public:
     [[nodiscard]] const std::vector<Node*>& nodes() const noexcept { return nodes_; }
 
     [[nodiscard]] bool live() const noexcept { return !source_->offer().prerolls; }
+    /// Whether its source is live, but goes at the pace of its targets.
+    [[nodiscard]] bool has_led_source() const noexcept
+    {
+        return live() && source_->offer().can_follow && !source_->offer().can_lead;
+    }
     [[nodiscard]] bool real_time() const noexcept { return real_time_; }
     /// The name of a handler that cannot seek, or null.
     [[nodiscard]] const std::string* unseekable() const noexcept;
@@ -56,8 +61,8 @@ public:
     [[nodiscard]] Duration live_delay() const noexcept { return live_delay_.get(); }
     /// The delay that the paths chosen by `rule` have been found to need.
     [[nodiscard]] std::optional<Duration> measured_delay(DelayRule rule) const;
-    /// It takes effect when the domain is bound again.
-    void set_live_delay(Duration delay) noexcept { live_delay_.set(delay); }
+    /// It takes effect when the domain is bound again. A source that is led is told.
+    void set_live_delay(Duration delay);
 
     /// With that path's end and its producer held: negotiates anew with the path's card, and gives
     /// it new nodes, which are held, and idle at `position`. What waited for the old end goes to

@@ -305,6 +305,7 @@ void Blueprint::share_source()
         shared.max_buffers = std::min(shared.max_buffers, most);
     }
     shared.blocking = source_offer.blocking;
+    shared.live_delay = live_delay;
 
     for (Path& path : paths) {
         Protocol& agreed = path.hops.front().link.agreed;
