@@ -1,7 +1,8 @@
 """Runs a block's commands as they are written, in a folder and a network of its own.
 
-`alsa:` devices are the rig's simulated cards, and windows go to SDL's dummy driver. What follows a
-`|` is not run. A command that is seen to be playing is stopped, so that none takes long.
+`alsa:` devices are the rig's simulated cards, PipeWire is a private one, and windows go to SDL's
+dummy driver. What follows a `|` is not run. A command that is seen to be playing is stopped, so
+that none takes long.
 """
 import contextlib
 import ctypes
@@ -16,6 +17,7 @@ import time
 from pathlib import Path
 
 import manual
+from private_pipewire import PipeWire
 
 BUILD = Path(os.environ.get("SSM_BUILD", manual.ROOT / "build")).resolve()
 CLONE_NEWNET = 0x40000000
@@ -87,6 +89,7 @@ class Stage:
             "PATH": f"{BUILD / 'bin'}:{os.environ['PATH']}",
             "ALSA_CONFIG_PATH": str(folder / "asound.conf"),
             "XDG_RUNTIME_DIR": str(folder),
+            "PIPEWIRE_REMOTE": str(folder / "pipewire-0"),
             "SDL_VIDEODRIVER": "dummy",
             "DBUS_SESSION_BUS_ADDRESS": "disabled:",
             "DBUS_SYSTEM_BUS_ADDRESS": "disabled:",
@@ -96,7 +99,12 @@ class Stage:
         enter_own_network()
         commands = [Command(line) for line in lines]
         controlled = any(command.verb in CONTROLS for command in commands)
+        pipewire = PipeWire(self.folder)
         try:
+            if any("pipewire" in line for line in lines):
+                pipewire.start()
+                for sink in re.findall(r"--to pipewire:(\S+)", " ".join(lines)):
+                    pipewire.add_sink(sink)
             for command in commands:
                 self.provide_for(command, long=controlled or "--start" in command.words)
                 self.run(command)
@@ -107,6 +115,7 @@ class Stage:
                 command.process.kill()
                 command.process.wait()
                 command.log.close()
+            pipewire.stop()
 
     def provide_for(self, command, long):
         for source in command.sources:
@@ -182,7 +191,7 @@ class Stage:
             else:
                 self.wait_a_little(command)
         # A live source loses media whenever the machine stalls.
-        live = command.verb == "record" or "rtp:" in "".join(command.sources)
+        live = command.verb == "record" or re.search("rtp:|pipewire:", "".join(command.sources))
         command.log.seek(0)
         assert command.process.returncode in ([0, MEDIA_LOST] if live else [0]), (
             f"{command.line}\nexits with {command.process.returncode}\n"

@@ -38,6 +38,12 @@ class PipeWire:
         self.wait_until(lambda: self.objects("Port"))
         self.set_default("speakers")
 
+    def add_sink(self, name):
+        self.run("pw-cli", "create-node", "adapter", json.dumps({
+            "factory.name": "support.null-audio-sink", "node.name": name, "object.linger": True,
+            "media.class": "Audio/Sink", "audio.position": "FL,FR"}))
+        self.node(name)
+
     def set_default(self, sink):
         self.run("pw-metadata", "0", "default.audio.sink", json.dumps({"name": sink}),
                  "Spa:String:JSON")
