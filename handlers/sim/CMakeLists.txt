@@ -1,1 +1,1 @@
-ssm_add_handler(sim SOURCES sim.cpp card.cpp faults.cpp)
+ssm_add_handler(sim SOURCES sim.cpp card.cpp faults.cpp room.cpp)

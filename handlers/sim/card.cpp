@@ -72,12 +72,13 @@ std::size_t Card::open(const Format& format)
     format_ = format;
     samples_ = *sample_format(format);
     latency_ = time_to_frames(latency_time_, format.rate);
-    true_latency_ = latency_ + time_to_frames(hidden_, format.rate);
+    true_latency_ = static_cast<double>(latency_) + to_seconds(hidden_) * format.rate;
     const std::int64_t step =
         usb_packets_ != 0 ? time_to_frames(usb_packets_ * usb_packet, format.rate) + 1 : granule_;
     capacity_ = std::max(time_to_frames(buffer_time_, format.rate), 4 * step);
     // Frames stay in memory until they are heard, which a late pointer makes later still.
-    const std::int64_t unheard = true_latency_ + step + time_to_frames(jitter_, format.rate);
+    const std::int64_t unheard =
+        std::llrint(std::ceil(true_latency_)) + step + time_to_frames(jitter_, format.rate);
     memory_.assign((capacity_ + unheard + 2) * frame_size(format), {});
     return capacity_;
 }

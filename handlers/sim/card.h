@@ -39,6 +39,7 @@ protected:
     {
         return crystal_.when(frame / format_.rate);
     }
+    [[nodiscard]] const Crystal& crystal() const noexcept { return crystal_; }
     /// Up to `frames` frames of its memory, from `frame` on.
     std::span<std::byte> memory(std::int64_t frame, std::size_t frames);
 
@@ -46,7 +47,8 @@ protected:
     Format format_;
     SampleFormat samples_{};
     /// Frames between its buffer and the air, reported or not.
-    std::int64_t true_latency_ = 0;
+    double true_latency_ = 0;
+    std::int64_t capacity_ = 0;
     bool running_ = false;
     /// Frames written or read so far.
     std::int64_t application_ = 0;
@@ -76,7 +78,6 @@ private:
     std::minstd_rand random_;
     FaultPlan faults_;
 
-    std::int64_t capacity_ = 0;
     std::int64_t latency_ = 0;
     std::vector<std::byte> memory_;
     bool interrupted_ = false;
