@@ -2,6 +2,7 @@
 // The alsa handler: playback and capture on any ALSA PCM.
 #include "devices.h"
 #include "errors.h"
+#include "names.h"
 #include "open.h"
 #include "setup.h"
 #include "transfer.h"
@@ -243,21 +244,6 @@ private:
     DeviceStamps stamps_;
 };
 
-/// One spelling for the usual ways to name a PCM.
-std::string card_id(const std::string& address, const Options& /*keys*/)
-{
-    if (address.empty())
-        return "default";
-    std::string name = address;
-    if (!name.starts_with("hw:") && !name.starts_with("plughw:"))
-        return name;
-    for (const std::string_view key : {"CARD=", "DEV="}) {
-        if (const std::size_t at = name.find(key); at != std::string::npos)
-            name.erase(at, key.size());
-    }
-    return name.find(',') == std::string::npos ? name + ",0" : name;
-}
-
 HandlerInfo describe()
 {
     return {
@@ -273,7 +259,10 @@ HandlerInfo describe()
         .capture = make<Device>,
         .playback = make<Device>,
         .devices = list_devices,
-        .card_id = card_id,
+        .card_id = [](const std::string& address,
+                      const Options&) { return usual_spelling(address); },
+        .lasting_names =
+            [](const std::string& address) { return lasting_names(address, "/sys/class/sound"); },
     };
 }
 

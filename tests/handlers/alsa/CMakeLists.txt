@@ -8,7 +8,9 @@ target_compile_definitions(ssm-test-card PRIVATE PIC LIBRARY="$<TARGET_FILE:ssm-
 target_include_directories(ssm-test-card PUBLIC ${PROJECT_SOURCE_DIR}/tests)
 
 ssm_add_test(alsa
-  SOURCES card_test.cpp device_test.cpp probe_test.cpp stream_test.cpp ../convert/heap_watch.cpp
+  SOURCES card_test.cpp device_test.cpp names_test.cpp probe_test.cpp stream_test.cpp
+    ../convert/heap_watch.cpp ${PROJECT_SOURCE_DIR}/handlers/alsa/names.cpp
   LIBRARIES ssm-test-card)
+target_include_directories(ssm-test-alsa PRIVATE ${PROJECT_SOURCE_DIR}/handlers)
 target_compile_definitions(ssm-test-alsa PRIVATE PLUGIN="$<TARGET_FILE:ssm-alsa>")
 add_dependencies(ssm-test-alsa ssm-handlers)
