@@ -3,7 +3,7 @@
 cmake_minimum_required(VERSION 3.25)
 cmake_path(GET CMAKE_CURRENT_LIST_DIR PARENT_PATH top)
 set(layers base time protocol transport sync stream audio peer serve playlist
-  plugin plan event pipeline group manager api)
+  plugin latency plan event pipeline group manager api calibrate)
 
 function(refuse_includes pattern allowed reason)
   file(GLOB_RECURSE files ${pattern}.h ${pattern}.cpp)

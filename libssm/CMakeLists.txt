@@ -9,7 +9,7 @@ target_compile_options(ssm-objects PRIVATE -fno-trapping-math -fno-math-errno)
 # A wide load of fields that were just stored one by one stalls, and a buffer is little else.
 target_compile_options(ssm-objects PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-slp-vectorize>)
 target_link_libraries(ssm-objects PUBLIC
-  fmt::fmt PkgConfig::utf8proc Threads::Threads ${CMAKE_DL_LIBS})
+  fmt::fmt PkgConfig::kissfft PkgConfig::toml PkgConfig::utf8proc Threads::Threads ${CMAKE_DL_LIBS})
 
 # A unity build compiles each layer as one file.
 set_target_properties(ssm-objects PROPERTIES UNITY_BUILD_MODE GROUP)

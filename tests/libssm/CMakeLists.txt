@@ -17,3 +17,4 @@ set_target_properties(ssm-stale-plugin PROPERTIES PREFIX "" OUTPUT_NAME stale
 add_dependencies(ssm-test-api ssm-handlers ssm-stale-plugin)
 
 add_subdirectory(peer)
+add_subdirectory(calibration)

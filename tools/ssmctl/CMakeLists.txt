@@ -1,9 +1,8 @@
 find_package(CLI11 QUIET)
 find_package(nlohmann_json QUIET)
 pkg_check_modules(libevent QUIET IMPORTED_TARGET libevent_core)
-pkg_check_modules(toml QUIET IMPORTED_TARGET GLOBAL tomlplusplus)
-if(NOT CLI11_FOUND OR NOT nlohmann_json_FOUND OR NOT libevent_FOUND OR NOT toml_FOUND)
-  ssm_leave_out(ssmctl "CLI11, nlohmann-json, toml++ and libevent")
+if(NOT CLI11_FOUND OR NOT nlohmann_json_FOUND OR NOT libevent_FOUND)
+  ssm_leave_out(ssmctl "CLI11, nlohmann-json and libevent")
   return()
 endif()
 

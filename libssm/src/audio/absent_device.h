@@ -17,7 +17,11 @@ public:
 
     Format accept(const Format& wanted) override;
     std::size_t open(const Format& format) override;
-    DeviceStatus status() override { return {.interrupted = true, .delay = setup_.latency}; }
+    DeviceStatus status() override
+    {
+        const std::int64_t measured = setup_.frames(setup_.calibration);
+        return {.interrupted = true, .delay = setup_.latency - measured};
+    }
     void start_device() override {}
     void stop_device() override {}
     std::span<std::byte> acquire(std::size_t /*frames*/) override { return {}; }

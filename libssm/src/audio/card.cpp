@@ -22,8 +22,10 @@ void merge(Options& into, const Options& values)
 
 } // namespace
 
-void Card::open(HandlerInfo info, Stage::Request request, Stage& user)
+void Card::open(HandlerInfo info, Stage::Request request, LookUp look_up, Stage& user)
 {
+    if (look_up)
+        calibration_.set(look_up().value_or(Duration::min()));
     keys_ = request.options;
     try {
         stage_ = std::make_unique<Stage>(std::move(info), std::move(request), user.services(),
@@ -33,6 +35,8 @@ void Card::open(HandlerInfo info, Stage::Request request, Stage& user)
     }
     add_user(user, true);
     away_ = dynamic_cast<const AbsentDevice*>(&driver()) != nullptr;
+    if (away_)
+        look_up_ = std::move(look_up);
     ring();
 }
 
@@ -112,7 +116,14 @@ void Card::remember(const DeviceSetup& setup)
 
 AudioDevice& Card::reopen()
 {
-    return stage_->reopen_device();
+    AudioDevice& device = stage_->reopen_device();
+    try {
+        if (const LookUp look_up = std::exchange(look_up_, nullptr))
+            calibration_.set(look_up().value_or(Duration::min()));
+    } catch (const Error& error) {
+        stage_->warn(error.what());
+    }
+    return device;
 }
 
 void Card::restore()

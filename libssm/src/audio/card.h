@@ -2,6 +2,7 @@
 #pragma once
 
 #include "audio/absent_device.h"
+#include "base/published.h"
 #include "stream/stage.h"
 
 namespace ssm {
@@ -15,6 +16,9 @@ class Device;
 /// the card is away, it belongs to whoever has `opening`.
 class Card final : Doorbell {
 public:
+    /// Finds the latency that has been measured for a card.
+    using LookUp = std::function<std::optional<Duration>()>;
+
     /// Held, in this order, while the card is opened, negotiated with or closed,
     std::mutex opening;
     /// and for each short use from a control call.
@@ -27,6 +31,11 @@ public:
     [[nodiscard]] bool is_away() const noexcept { return away_; }
     [[nodiscard]] bool is_closed() const noexcept { return closed_; }
     [[nodiscard]] bool has_one_user() const noexcept { return user_count_ == 1; }
+    [[nodiscard]] std::optional<Duration> calibration() const noexcept
+    {
+        const Duration latency = calibration_.get();
+        return latency.count() < 0 ? std::nullopt : std::optional(latency);
+    }
     void interrupt() noexcept;
 
     /// From the driver's owner: it has failed, and raises `device_lost`.
@@ -35,8 +44,8 @@ public:
     // With `opening`:
 
     [[nodiscard]] bool is_open() const noexcept { return stage_ != nullptr; }
-    /// Makes the driver, for `user`. Throws what that does.
-    void open(HandlerInfo info, Stage::Request request, Stage& user);
+    /// Makes the driver, for `user`. Throws what that does, or `look_up`, which may be null.
+    void open(HandlerInfo info, Stage::Request request, LookUp look_up, Stage& user);
     /// The keys that it was opened with.
     [[nodiscard]] const Options& keys() const noexcept { return keys_; }
     /// One more stream uses it. If the card is away, that is thrown, unless the user `can_wait`.
@@ -78,6 +87,11 @@ private:
     std::atomic<std::size_t> user_count_{0};
     Options keys_;
     std::optional<AbsentDevice> proxy_;
+    /// Negative for none.
+    Published<Duration> calibration_{Duration::min()};
+    /// Kept while it has never been there, since only then is it known which card the address
+    /// means.
+    LookUp look_up_;
 
     /// As they were last seen or set, and those that were set.
     Options parameters_;

@@ -65,7 +65,7 @@ std::shared_ptr<Card> CardTable::find(const std::string& name)
 }
 
 std::unique_ptr<CardHandle> CardTable::open(HandlerInfo info, Stage::Request request, bool optional,
-                                            Stage& user)
+                                            const Card::LookUp& look_up, Stage& user)
 {
     const std::string name = card_name(info, request);
     std::shared_ptr<Card> card;
@@ -81,7 +81,7 @@ std::unique_ptr<CardHandle> CardTable::open(HandlerInfo info, Stage::Request req
         auto& factory = request.role == Role::source ? info.capture : info.playback;
         if (optional)
             factory = make_optional_device(std::move(factory));
-        card->open(std::move(info), std::move(request), user);
+        card->open(std::move(info), std::move(request), look_up, user);
         return std::make_unique<CardHandle>(card, user);
     }
 
@@ -93,6 +93,8 @@ std::unique_ptr<CardHandle> CardTable::open(HandlerInfo info, Stage::Request req
             user.warn(
                 fmt::format("{}={} has no effect: another stream has opened the card", key, value));
     }
+    if (!look_up && card->calibration())
+        user.warn("calibration=false has no effect: another stream has opened the card");
     card->add_user(user, optional);
     return std::make_unique<CardHandle>(card, user);
 }
@@ -144,7 +146,7 @@ DeviceSetup CardHandle::open(const Format& format)
 {
     const DriverLock lock(*card_);
     lock.stop();
-    DeviceSetup setup = DeviceSetup::open(negotiator(), format);
+    DeviceSetup setup = DeviceSetup::open(negotiator(), format, card_->calibration());
     card_->remember(setup);
     return setup;
 }

@@ -60,7 +60,7 @@ public:
     /// Opens the card that `request` names for `user`, or shares it if it is open. Throws what its
     /// driver does, unless the card is `optional`.
     std::unique_ptr<CardHandle> open(HandlerInfo info, Stage::Request request, bool optional,
-                                     Stage& user);
+                                     const Card::LookUp& look_up, Stage& user);
 
 private:
     /// A card that is not open yet if there is none of that name, or the name is empty.

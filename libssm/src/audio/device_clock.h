@@ -33,6 +33,13 @@ public:
     /// `lead` is by how many frames the pointer is thought to be ahead of the position.
     DeviceClock(std::uint32_t rate, std::int64_t lead) noexcept;
 
+    /// That much of the lead was measured. Reports have it in whole frames, but it is a time.
+    void set_calibration(Duration lead) noexcept
+    {
+        calibration_ = lead;
+        rounded_calibration_ = time_of(time_to_frames(lead, rate_));
+    }
+
     /// The device starts. Its rate is remembered.
     void restart(TimePoint now) noexcept;
     /// It is taken to run on from its start at the rate that it had, with no reports.
@@ -50,11 +57,11 @@ public:
 
     [[nodiscard]] TimePoint instant_of(std::int64_t frame) const noexcept
     {
-        return estimator_.reading().when(time_of(frame) + latency_.value());
+        return estimator_.reading().when(time_of(frame) + lead());
     }
     [[nodiscard]] FramePosition position_at(TimePoint instant) const noexcept
     {
-        return FramePosition::at(estimator_.reading().at(instant) - latency_.value(), rate_);
+        return FramePosition::at(estimator_.reading().at(instant) - lead(), rate_);
     }
     /// True rate over nominal rate.
     [[nodiscard]] double speed() const noexcept { return estimator_.reading().rate; }
@@ -90,6 +97,11 @@ private:
     {
         return frames_to_time(frames, rate_);
     }
+    [[nodiscard]] Duration lead() const noexcept
+    {
+        return latency_.value() - rounded_calibration_ +
+               from_seconds(to_seconds(calibration_) * speed());
+    }
     void switch_to(Source source, TimePoint instant, Duration time) noexcept;
     void watch_delay(const Report& report) noexcept;
     void observe_delay(TimePoint instant, Duration position) noexcept;
@@ -107,6 +119,8 @@ private:
     LeadFilter latency_;
     /// What the device said that was, before it ran.
     Duration start_latency_;
+    Duration calibration_{};
+    Duration rounded_calibration_{};
 
     Phase phase_ = Phase::starting;
     Source source_ = Source::pointer;

@@ -37,13 +37,19 @@ TimePoint spin_until(const Context& context, TimePoint instant) noexcept
 
 DeviceLink::DeviceLink(Card& card, DeviceSetup setup, Role role)
     : card_(card), stage_(card.stage()), setup_(std::move(setup)), plays_(role == Role::target),
-      added_latency_(setup_.added_latency),
       clock_(setup_.format.rate, plays_ ? setup_.latency : -setup_.latency),
       stand_in_(setup_, role, stage_), bad_readings_(stage_.counter("bad_readings")),
       losses_(stage_.counter("device_losses")), clipped_(stage_.counter("clipped_samples"))
 {
+    adopt_latency(setup_);
     if (card.is_away())
         state_ = State::lost;
+}
+
+void DeviceLink::adopt_latency(const DeviceSetup& setup) noexcept
+{
+    added_latency_ = setup.added_latency;
+    clock_.set_calibration(plays_ ? setup.calibration : -setup.calibration);
 }
 
 template <typename Action>
@@ -88,7 +94,8 @@ void DeviceLink::prepare(bool after_fault)
         // A playback device's is the same, and control calls read it.
         if (!plays_)
             setup_.capacity = returned_->capacity;
-        added_latency_ = std::exchange(returned_, {})->added_latency;
+        adopt_latency(*returned_);
+        returned_.reset();
     }
     const auto prepare = [&](AudioDevice& device) {
         if (false_starts_ >= most_false_starts) {
@@ -315,10 +322,11 @@ Reconnection DeviceLink::reconnect()
         const Format& former = setup_.format;
         const Format offered = device.accept(former);
         const bool fits = compatible(offered, former);
-        DeviceSetup found = DeviceSetup::open(device, offered);
+        DeviceSetup found = DeviceSetup::open(device, offered, card_.calibration());
         if (fits || plays_)
             card_.restore();
-        if (fits && (!plays_ || found.capacity == setup_.capacity)) {
+        if (fits && (!plays_ || (found.capacity == setup_.capacity &&
+                                 found.calibration == setup_.calibration))) {
             returned_ = std::move(found);
             ++returns_;
             state_ = State::present;

@@ -87,6 +87,7 @@ private:
     /// Runs `action` on the device or its stand-in. False if the device is, or has just been, lost.
     template <typename Action>
     bool attempt(Action action);
+    void adopt_latency(const DeviceSetup& setup) noexcept;
     void lose();
     void halt() noexcept;
     void check_movement(const DeviceClock::Report& report, bool is_full);
@@ -99,7 +100,7 @@ private:
     bool plays_;
     bool loss_is_fatal_ = false;
     std::exception_ptr last_loss_;
-    std::int64_t added_latency_;
+    std::int64_t added_latency_ = 0;
     DeviceClock clock_;
     StandIn stand_in_;
 

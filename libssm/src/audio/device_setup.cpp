@@ -7,7 +7,8 @@ namespace ssm {
 
 using namespace std::chrono_literals;
 
-DeviceSetup DeviceSetup::open(AudioDevice& device, const Format& format)
+DeviceSetup DeviceSetup::open(AudioDevice& device, const Format& format,
+                              std::optional<Duration> calibration)
 {
     if (frame_size(format) == 0 || format.rate == 0)
         fail(ErrorCode::unsupported, "'{}' is not a complete PCM format", to_string(format));
@@ -23,7 +24,9 @@ DeviceSetup DeviceSetup::open(AudioDevice& device, const Format& format)
     const std::int64_t declared = setup.frames(std::clamp<Duration>(device.latency(), 0s, 60s));
     if (!setup.believes(declared))
         fail(ErrorCode::unsupported, "a latency of {} is unusable", to_string(device.latency()));
-    setup.added_latency = std::max<std::int64_t>(declared - setup.latency, 0);
+    setup.calibration = calibration.value_or(0s);
+    setup.added_latency =
+        std::max<std::int64_t>(declared - setup.latency, 0) + setup.frames(setup.calibration);
     setup.latency += setup.added_latency;
     return setup;
 }

@@ -33,7 +33,11 @@ Core::Impl(const ManagerOptions& options)
       provider_(options.provider), registry_(options.plugin_path),
       transport_(make_transport(provider_)), budget_(options.memory_budget),
       scheduler_(std::in_place, manual_.get(), options.real_time ? Loop::real_time : Loop::normal),
-      resources_{{time_, *transport_, regions_}, registry_, budget_, *scheduler_},
+      resources_{{time_, *transport_, regions_},
+                 registry_,
+                 budget_,
+                 *scheduler_,
+                 options.calibration_files},
       locks_(time_, *this, manual_ != nullptr), nothing_(make_guarded<Tie>()),
       task_(scheduler_->control().add([this] { serve(); }))
 {

@@ -2,6 +2,14 @@
 #include "pipeline/readout.h"
 
 namespace ssm {
+namespace {
+
+std::optional<Duration> card_calibration(const Stage& end) noexcept
+{
+    return end.is_device() ? CardHandle::of(end).card().calibration() : std::nullopt;
+}
+
+} // namespace
 
 Readout::Facts Readout::facts() const
 {
@@ -50,6 +58,8 @@ Statistics Readout::count() const
     } else if (statistics.skew) {
         statistics.skew->uncertainty = end_follows ? end_->uncertainty() : source.uncertainty();
     }
+    statistics.source_calibration = card_calibration(source.stage());
+    statistics.target_calibration = card_calibration(end_->stage());
     statistics.live_delay = graph_->live_delay();
     for (const auto& [pool, lane] : lanes_) {
         statistics.dropped += lane->dropped.get();

@@ -2,6 +2,7 @@
 #include "plan/route.h"
 
 #include "base/text.h"
+#include "latency/store.h"
 
 #include <set>
 
@@ -37,7 +38,7 @@ std::set<std::string> manager_keys(const HandlerInfo& info, Role role)
 {
     std::set<std::string> keys = stream_keys(role);
     if (role != Role::filter && info.*card_factory(role))
-        keys.insert({"dither", "optional"});
+        keys.insert({"calibration", "dither", "optional"});
     return keys;
 }
 
@@ -152,6 +153,23 @@ bool has_place_for(Stage& stage, const Format& format, std::uint32_t track)
     }
 }
 
+Card::LookUp calibration_of(const HandlerInfo& info, const Stage::Request& request,
+                            const std::vector<std::filesystem::path>& files)
+{
+    return
+        [info, address = request.address, role = request.role, files]() -> std::optional<Duration> {
+            try {
+                const auto entries = read_calibration(files);
+                if (entries.empty())
+                    return {};
+                const auto entry = find_latency(entries, lasting_names_of(info, address), role);
+                return entry ? std::optional(entry->latency) : std::nullopt;
+            } catch (const Error& error) {
+                fail(error.code(), "{}; mend the file, or say calibration=false", error.what());
+            }
+        };
+}
+
 } // namespace
 
 std::vector<Track> Origin::tracks() const
@@ -230,6 +248,7 @@ Opener::Choice Opener::choose(const Endpoint& endpoint, const Location& location
             share_out(choice.info, endpoint.options, role);
         keep_variant(choice.info, choice.managers);
         choice.optional = choice.managers.flag("optional").value_or(false);
+        choice.calibrated = choice.managers.flag("calibration").value_or(true);
         for (const NamedFile& file : resources_.registry.recognizer()->files_in_keys(
                  location.handler, endpoint.options, role)) {
             choice.request.options.set(file.key, file.path.string());
@@ -248,7 +267,10 @@ std::unique_ptr<Stage> Opener::open(Choice choice) const
     if (const Role role = choice.request.role;
         role != Role::filter && choice.info.*card_factory(role)) {
         choice.request.open = [this, card = choice](const HandlerArgs& args) {
-            return resources_.cards->open(card.info, card.request, card.optional,
+            const auto look_up = card.calibrated ? calibration_of(card.info, card.request,
+                                                                  resources_.calibration_files)
+                                                 : nullptr;
+            return resources_.cards->open(card.info, card.request, card.optional, look_up,
                                           static_cast<Stage&>(args.context));
         };
     }

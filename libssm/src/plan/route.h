@@ -20,6 +20,7 @@ struct Resources : Services {
     Registry& registry;
     Budget& budget;
     Scheduler& scheduler;
+    std::vector<std::filesystem::path> calibration_files{};
     std::shared_ptr<CardTable> cards = std::make_shared<CardTable>();
 };
 
@@ -88,6 +89,7 @@ private:
         Stage::Request request;
         Options managers;
         bool optional = false;
+        bool calibrated = true;
     };
 
     [[nodiscard]] Location resolve(const std::string& location, Role role) const;
