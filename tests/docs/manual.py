@@ -12,6 +12,7 @@ LEFT_OUT = {
     "is an argument of another tool": r"^(\S+=\S+ )*(tools/|make |sudo )|\{wav\}",
     "needs a MIDI port": r"\bmidi:|\bplay \S+\.mid$",
     "needs a camera": r"\bv4l2:",
+    "needs a room": r"\bcalibrate .*\balsa:",
     "needs a CD drive": r"\bcdda:(\s|$)",
     "needs a device node": r"/dev/(?!null)",
     "needs the kernel module": r"\bkernel:|--provider kernel",
@@ -40,6 +41,8 @@ def kind_of(language, text):
         return "playlist"
     if language != "toml":
         return language or "sh"
+    if "[[target]]" in text:
+        return "calibration"
     if "[[route]]" in text:
         return "map"
     return "setup" if re.search("^version", text, re.MULTILINE) else "part of a setup"

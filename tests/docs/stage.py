@@ -64,7 +64,8 @@ class Command:
         self.variables = dict(word.split("=", 1) for word in words[:start])
         self.words = words[start + 1:]
         self.verb = self.words[0]
-        if "manual" in self.after("--clock") and not self.after("--name"):
+        if ("manual" in self.after("--clock") and not self.after("--name")
+                and self.verb != "calibrate"):
             # Only with a name does it listen, and so can be stopped short of its simulated hour.
             self.words += ["--name", "simulated"]
         self.sources = self.after("stream", "play", "negotiate", "run", "--from")
@@ -90,6 +91,8 @@ class Stage:
             "ALSA_CONFIG_PATH": str(folder / "asound.conf"),
             "XDG_RUNTIME_DIR": str(folder),
             "PIPEWIRE_REMOTE": str(folder / "pipewire-0"),
+            "XDG_CONFIG_HOME": str(folder / "config"),
+            "SSM_SYSTEM_CONFIG_DIR": str(folder / "etc"),
             "SDL_VIDEODRIVER": "dummy",
             "DBUS_SESSION_BUS_ADDRESS": "disabled:",
             "DBUS_SYSTEM_BUS_ADDRESS": "disabled:",

@@ -9,7 +9,7 @@ from pathlib import Path
 import manual
 import pytest
 from inputs import Inputs
-from stage import Stage
+from stage import BUILD, Stage
 
 SCRIPTS = {block: manual.commands(block) for block in manual.blocks("sh") if manual.commands(block)}
 FILES = {
@@ -75,6 +75,14 @@ def test_example(outcomes, block):
 def test_a_wrong_command_would_be_noticed(perform, line):
     with pytest.raises(AssertionError, match="exits with 2"):
         perform(manual.BLOCKS[0], [line]).result()
+
+
+def test_the_calibration_file_is_read(tmp_path):
+    (tmp_path / "devices.toml").write_text(manual.blocks("calibration")[0].text)
+    listed = subprocess.check_output(
+        [BUILD / "bin/ssmctl", "devices", "alsa"], text=True,
+        env={"SSM_SYSTEM_CONFIG_DIR": str(tmp_path), "ALSA_CONFIG_PATH": os.devnull})
+    assert "target 84.312 ms" in listed
 
 
 def test_the_cpp_compiles():

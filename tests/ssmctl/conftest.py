@@ -11,6 +11,10 @@ import pytest
 
 BUILD = Path(os.environ.get("SSM_BUILD", Path(__file__).parents[2] / "build")).resolve()
 
+# No test may read or write the user's or the system's devices.toml, even without the fixture.
+CONFIG_FOLDERS = ("XDG_CONFIG_HOME", "SSM_SYSTEM_CONFIG_DIR")
+os.environ.update(dict.fromkeys(CONFIG_FOLDERS, os.devnull))
+
 
 class Ssmctl:
     path = str(BUILD / "bin" / "ssmctl")
@@ -91,6 +95,8 @@ def ssmctl(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path_factory.mktemp("runtime")))
     # With a whole path, libpipewire does not go on to try the system's socket.
     monkeypatch.setenv("PIPEWIRE_REMOTE", os.environ["XDG_RUNTIME_DIR"] + "/pipewire-0")
+    for variable in CONFIG_FOLDERS:
+        monkeypatch.setenv(variable, str(tmp_path_factory.mktemp("config")))
     command = Ssmctl()
     yield command
     for child in command.children:

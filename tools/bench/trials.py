@@ -15,6 +15,9 @@ FFMPEG = ("ffmpeg", "-nostdin", "-v", "error", "-y")
 PIPE = f"ipc:bench-{os.getpid()}"
 FRAME = 1920 * 1080 * 3 // 2
 
+# What has been calibrated on this machine has no part in the figures.
+os.environ.update(XDG_CONFIG_HOME=os.devnull, SSM_SYSTEM_CONFIG_DIR=os.devnull)
+
 Trials = dict[str, Trial]
 
 

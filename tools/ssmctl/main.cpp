@@ -20,6 +20,8 @@ ExitStatus dispatch(const Invocation& invocation)
         return examine_machine(invocation);
     if (invocation.command == "alsa-config")
         return print_alsa_config();
+    if (invocation.command == "calibrate")
+        return calibrate_devices(invocation);
     if (invocation.command == "run")
         return run_setup(invocation);
     if (invocation.command == "top")

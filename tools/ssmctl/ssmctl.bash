@@ -53,7 +53,7 @@ _ssmctl_candidates() {
         [[ $previous == --to ]] && { _ssmctl_targets "$program"; _ssmctl_programs "$program"; }
         return
         ;;
-    add | serve) (($# == 3)) && { echo --to; return; } ;;
+    add | serve | calibrate) (($# == 3)) && { echo --to; return; } ;;
     stream | play | record | negotiate) ;;
     *) return ;;
     esac

@@ -41,6 +41,8 @@ public:
             begin(plan_.targets, word).via = std::exchange(filters_, {});
         else if (latest_ != nullptr && is_setting(word))
             set(word);
+        else if (command_ == "calibrate")
+            loose_words_.push_back(word);
         else if (command_ == "add" || (command_ == "serve" && !main_.empty()))
             wrong_usage("'{0}' is neither an option nor a key=value word; write {1} --to {0}", word,
                         command_);
@@ -53,8 +55,13 @@ public:
                                    "playlist or a setup file");
     }
 
+    /// Of calibrate: those with no --from or --to before them.
+    [[nodiscard]] const std::vector<std::string>& loose_words() const { return loose_words_; }
+
     void finish()
     {
+        if (command_ == "calibrate")
+            return;
         if (command_ == "add") {
             if (plan_.targets.size() != 1 || !filters_.empty())
                 wrong_usage("add takes one --to TARGET, after any --via FILTER");
@@ -108,6 +115,7 @@ private:
     bool records_;
     std::vector<ssm::Endpoint>& main_;
     std::vector<ssm::Endpoint> filters_;
+    std::vector<std::string> loose_words_;
     ssm::Endpoint* latest_ = nullptr;
 };
 
@@ -192,13 +200,8 @@ void add_group_options(CLI::App& command, GroupPlan& group)
     command.add_flag("--pull", group.pull, "Targets call the source as they need data");
 }
 
-void add_show_options(CLI::App& command, Invocation& invocation)
+void add_run_options(CLI::App& command, Invocation& invocation)
 {
-    add_name_option(command, "--name", invocation.name, "What status, pause and so on call it");
-    add_provider_option(command, invocation);
-    add_output_option(command, "--plot", invocation.plot,
-                      "Draw each slave's skew and drift as SVG");
-    add_output_option(command, "--report", invocation.report, "Write statistics to a JSON file");
     command
         .add_option_function<std::string>(
             "--clock", [&](const std::string& kind) { invocation.manual_clock = kind == "manual"; },
@@ -208,6 +211,16 @@ void add_show_options(CLI::App& command, Invocation& invocation)
     command.add_flag("-q,--quiet", invocation.quiet, "Print only errors");
     command.add_flag("-f,--force", invocation.force,
                      "Replace files that exist, but never an input");
+}
+
+void add_show_options(CLI::App& command, Invocation& invocation)
+{
+    add_name_option(command, "--name", invocation.name, "What status, pause and so on call it");
+    add_provider_option(command, invocation);
+    add_output_option(command, "--plot", invocation.plot,
+                      "Draw each slave's skew and drift as SVG");
+    add_output_option(command, "--report", invocation.report, "Write statistics to a JSON file");
+    add_run_options(command, invocation);
 }
 
 void add_stream_words(CLI::App& command, Invocation& invocation)
@@ -243,6 +256,27 @@ void add_serve_words(CLI::App& command, Invocation& invocation)
 
   ssmctl serve --to alsa:hw:0 --to alsa:hw:1
   aplay -D ssm song.wav)");
+}
+
+void add_calibration_words(CLI::App& command, Invocation& invocation)
+{
+    add_endpoint_option(command, "KEY=VALUE", "", "The words of the endpoint before them");
+    add_endpoint_option(command, "--from", "MICROPHONE", "What listens; several are compared");
+    add_endpoint_option(command, "--to", "TARGET", "What plays; several are compared");
+    command.add_flag("--dry-run", invocation.dry_run, "Store nothing");
+    command.add_flag("--forget", invocation.forgets,
+                     "Remove the entries of the cards named, or of all if none is");
+    command.add_flag("--system", invocation.system_wide,
+                     "Use /etc/ssm/devices.toml, which serves all users and services");
+    add_provider_option(command, invocation);
+    add_output_option(command, "--plot", invocation.plot, "Draw the impulse responses as SVG");
+    command.get_option("--forget")->excludes("--plot");
+    add_run_options(command, invocation);
+    command.footer(R"(Put the microphone where people listen. volume= after a target sets its level.
+
+  ssmctl calibrate --from alsa:hw:2 --to alsa:hw:0 --to alsa:hw:1 volume=-6dB
+  ssmctl calibrate --to alsa:hw:0 --from alsa:hw:1 --from alsa:hw:2
+  ssmctl calibrate --from sim:mic --to sim:a --to sim:b hidden=12ms --dry-run)");
 }
 
 void add_listing_words(CLI::App& command, Invocation& invocation)
@@ -321,6 +355,8 @@ constexpr std::array all_commands{
     Command{"run", "Run the streams, groups and cues of a setup file", add_setup_words},
     Command{"serve", "Play what programs send to the ALSA device ssm", add_serve_words},
     Command{"alsa-config", "Print the definition of that device", [](CLI::App&, Invocation&) {}},
+    Command{"calibrate", "Measure latencies with a microphone, and remember them",
+            add_calibration_words},
     Command{"negotiate", "Show what `stream` would agree on", add_stream_words},
     Command{"handlers", "List the handlers and their keys", add_listing_words},
     Command{"protocols", "List the handlers' protocols", add_listing_words},
@@ -377,6 +413,11 @@ void read_endpoints(const CLI::App& command, Invocation& invocation)
             reader.read(option->get_name(), option->results().at(seen[option]++));
     }
     reader.finish();
+    invocation.names = reader.loose_words();
+    if (!invocation.names.empty() && !invocation.forgets)
+        wrong_usage("'{}' is neither an option nor a key=value word; each card needs a --from or "
+                    "a --to before it",
+                    invocation.names.front());
 }
 
 } // namespace
@@ -419,7 +460,7 @@ std::optional<Invocation> parse_command_line(int argc, const char* const* argv)
 
     const CLI::App& command = *app.get_subcommands().front();
     invocation.command = command.get_name();
-    if (command.get_option_no_throw("--via") != nullptr)
+    if (command.get_option_no_throw("--via") != nullptr || invocation.command == "calibrate")
         read_endpoints(command, invocation);
     for (const char* extension : {".png", ".jpg", ".jpeg", ".pdf"}) {
         if (lower_case(invocation.plot).ends_with(extension))

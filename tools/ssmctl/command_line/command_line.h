@@ -28,6 +28,10 @@ struct Invocation {
     std::string source;
     /// Of top.
     std::optional<ssm::Duration> interval;
+    /// Of calibrate, whose cards are in `group`, or for --forget in `names` too.
+    bool dry_run = false;
+    bool forgets = false;
+    bool system_wide = false;
 
     std::string name;
     ssm::Provider provider = ssm::Provider::automatic;

@@ -8,6 +8,7 @@ namespace ssmctl {
 /// stream, play and record.
 ExitStatus run_streams(const Invocation& invocation);
 ExitStatus run_setup(Invocation invocation);
+ExitStatus calibrate_devices(const Invocation& invocation);
 
 /// The commands for a running instance, other than top.
 ExitStatus control_instance(const Invocation& invocation);

@@ -2,7 +2,7 @@
 // The commands that only look.
 #include "base/console.h"
 #include "command_line/commands.h"
-#include "report/json.h"
+#include "report/latencies.h"
 #include "run/destinations.h"
 #include "run/show.h"
 
@@ -127,9 +127,11 @@ ExitStatus list_handlers(const Invocation& invocation)
             print_table(keys_of_manager(role), "  ");
         }
         fmt::print("Any sound card:\n");
-        print_table({{"optional=", "true lets it be absent, and join when it appears"},
-                     {"dither=", "false leaves resampled 16-bit sound undithered (auto)"}},
-                    "  ");
+        print_table(
+            {{"optional=", "true lets it be absent, and join when it appears"},
+             {"calibration=", "false leaves out the latency that calibrate has stored (true)"},
+             {"dither=", "false leaves resampled 16-bit sound undithered (auto)"}},
+            "  ");
     }
     return status;
 }
@@ -150,23 +152,51 @@ ExitStatus list_protocols(const Invocation& invocation)
 
 ExitStatus list_devices(const Invocation& invocation)
 {
+    std::vector<ssm::StoredLatency> stored;
+    bool is_damaged = false;
+    try {
+        stored = ssm::read_calibration(ssm::usual_calibration_files());
+    } catch (const ssm::Error& error) {
+        print_message(error.what());
+        is_damaged = true;
+    }
+    const ssm::Manager manager({.provider = ssm::Provider::embedded});
     std::vector<Row> rows;
     const ExitStatus status = for_each_handler(invocation, [&](const auto& info, Json& entries) {
-        if (!info.devices)
-            return;
-        for (const ssm::DeviceInfo& device : info.devices()) {
+        std::vector<ssm::StoredLatency> unlisted = stored;
+        const auto add = [&](const ssm::DeviceInfo& device, const auto& latency_as) {
             Json& entry = entries.emplace_back();
             entry["location"] = device.location;
             entry["description"] = device.description;
             entry["source"] = device.source;
             entry["target"] = device.target;
-            rows.push_back({device.location, device.source ? "source" : "",
-                            device.target ? "target" : "", device.description});
+            Row& row = rows.emplace_back(Row{device.location, "", "", device.description});
+            for (const ssm::Role role : {ssm::Role::source, ssm::Role::target}) {
+                const bool records = role == ssm::Role::source;
+                const bool has_role = records ? device.source : device.target;
+                const auto known = has_role ? latency_as(role) : std::nullopt;
+                entry[to_string(role) + "_calibration"] = known ? describe(*known) : Json();
+                row[records ? 1 : 2] = (has_role ? to_string(role) : "") +
+                                       (known ? " " + format_latency(known->latency) : "");
+                std::erase(unlisted, known);
+            }
+        };
+        for (const auto& device : info.devices ? info.devices() : std::vector<ssm::DeviceInfo>()) {
+            add(device, [&](ssm::Role role) {
+                return ssm::find_latency(stored, lasting_names(manager, device.location, role),
+                                         role);
+            });
+        }
+        for (const ssm::StoredLatency& entry : std::vector(unlisted)) {
+            if (entry.device.starts_with(info.name + ':'))
+                add({entry.device, "Known only from its calibration",
+                     entry.role == ssm::Role::source, entry.role == ssm::Role::target},
+                    [&](ssm::Role) { return std::optional(entry); });
         }
     });
     if (!invocation.json)
         print_table(rows);
-    return status;
+    return is_damaged ? exit_failed : status;
 }
 
 ExitStatus show_negotiation(const Invocation& invocation)

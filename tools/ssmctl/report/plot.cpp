@@ -2,39 +2,14 @@
 #include "report/plot.h"
 
 #include "base/console.h"
-#include "report/json.h"
-
-#include <array>
+#include "report/svg.h"
 
 namespace ssmctl {
 namespace {
 
-constexpr double page_width = 880;
-constexpr double left_edge = 92;
-constexpr double right_edge = page_width - 36;
 constexpr double legend_line = 20;
-constexpr auto ink = "#1f2328";
-constexpr auto faint_ink = "#59636e";
-/// Okabe and Ito's, which stay apart for the colour-blind.
-constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"};
 
 using Quantity = History::Spread History::Slot::*;
-
-std::string xml_text(std::string_view text)
-{
-    // By way of JSON, which mends what is not UTF-8.
-    const auto valid = Json::parse(to_line(printable(text))).get<std::string>();
-    std::string result;
-    for (const char letter : valid) {
-        result += letter == '&'   ? "&amp;"
-                  : letter == '<' ? "&lt;"
-                  : letter == '>' ? "&gt;"
-                                  : std::string(1, letter);
-        if (result.ends_with("\uFFFE") || result.ends_with("\uFFFF"))
-            result.replace(result.size() - 3, 3, "\uFFFD");
-    }
-    return result;
-}
 
 std::string with_sign(double value, std::string_view unit)
 {
@@ -102,9 +77,7 @@ Axis drift_axis(const std::vector<History::Trace>& traces)
         low = -2;
         high = 2;
     }
-    const double rough = (high - low) / 4;
-    const double decade = std::pow(10, std::floor(std::log10(rough)));
-    const double step = decade * (rough > 5 * decade ? 10 : rough > 2 * decade ? 5 : 2);
+    const double step = SvgPage::round_step((high - low) / 4);
     const auto first = std::lround(std::floor(low / step));
     const auto last = std::lround(std::ceil(high / step));
     Axis axis{static_cast<double>(first) * step, static_cast<double>(last) * step};
@@ -133,7 +106,7 @@ std::string caption_of(const Member& member)
     return caption;
 }
 
-class Plot {
+class Plot : SvgPage {
 public:
     explicit Plot(const History& history)
         : traces_(history.traces()), slot_seconds_(to_seconds(history.slot_width())),
@@ -155,12 +128,7 @@ public:
                    &History::Slot::drift_ppm, drift_top, drift_height);
         for (const auto& [seconds, label] : time_ticks())
             text(x_of(seconds), bottom + 20, "middle", label);
-        return fmt::format(
-            R"(<svg xmlns="http://www.w3.org/2000/svg" width="{0}" height="{1}" )"
-            R"(viewBox="0 0 {0} {1}" font-family="Helvetica, Arial, sans-serif" font-size="12" )"
-            R"(fill="{2}" role="img">{3}<title>Skew and drift of each slave over the run</title>)"
-            R"({3}<rect width="{0}" height="{1}" rx="6" fill="#fff"/>{3}{4}</svg>{3})",
-            page_width, bottom + 36, faint_ink, '\n', body_);
+        return finish("Skew and drift of each slave over the run", bottom + 36);
     }
 
 private:
@@ -184,27 +152,6 @@ private:
         return ticks;
     }
 
-    void text(double x, double y, std::string_view anchor, std::string_view markup)
-    {
-        body_ += fmt::format(R"(<text x="{:.1f}" y="{:.1f}" text-anchor="{}">{}</text>{})", x, y,
-                             anchor, markup, '\n');
-    }
-
-    void heading(double x, double y, std::string_view title, std::string_view rest)
-    {
-        text(x, y, "start",
-             fmt::format(R"(<tspan font-size="14" font-weight="bold" fill="{}">{}</tspan>)"
-                         R"(<tspan dx="10">{}</tspan>)",
-                         ink, xml_text(title), xml_text(rest)));
-    }
-
-    void line(double x1, double y1, double x2, double y2, std::string_view colour, double width = 1)
-    {
-        body_ += fmt::format(
-            R"(<path d="M{:.1f} {:.1f}L{:.1f} {:.1f}" stroke="{}" stroke-width="{}"/>{})", x1, y1,
-            x2, y2, colour, width, '\n');
-    }
-
     /// Returns where it ends.
     double draw_legend(double y)
     {
@@ -212,7 +159,7 @@ private:
             heading(left_edge, y, "No slave ran", "a plot needs two ends that keep time");
         for (std::size_t i = 0; i < traces_.size(); ++i) {
             y += i == 0 ? 0 : legend_line;
-            line(left_edge, y - 5, left_edge + 20, y - 5, colours[i % colours.size()], 3);
+            line(left_edge, y - 5, left_edge + 20, y - 5, colour(i), 3);
             heading(left_edge + 28, y, traces_[i].member->status().name,
                     caption_of(*traces_[i].member));
         }
@@ -222,18 +169,18 @@ private:
     void draw_panel(std::string_view title, std::string_view meaning, const Axis& axis,
                     Quantity quantity, double top, double height)
     {
-        constexpr auto grid = "#e6eaef";
         const auto y_of = [&](double value) { return top + height * (1 - axis.height_of(value)); };
         heading(left_edge, top - 12, title, meaning);
         for (const auto& tick : time_ticks())
-            line(x_of(tick.first), top, x_of(tick.first), top + height, grid);
+            line(x_of(tick.first), top, x_of(tick.first), top + height, grid_colour);
         for (const auto& [value, label] : axis.ticks) {
-            line(left_edge, y_of(value), right_edge, y_of(value), value == 0 ? "#8c959f" : grid);
+            line(left_edge, y_of(value), right_edge, y_of(value),
+                 value == 0 ? axis_colour : grid_colour);
             text(left_edge - 8, y_of(value) + 4, "end", label);
         }
         for (std::size_t i = 0; i < traces_.size(); ++i) {
             draw_losses(i, top, height);
-            draw_trace(traces_[i], quantity, colours[i % colours.size()], y_of);
+            draw_trace(traces_[i], quantity, colour(i), y_of);
         }
     }
 
@@ -250,17 +197,17 @@ private:
             to = std::find_if_not(from, slots.end(), lost);
             if (from == to)
                 break;
-            const char* const colour = colours[index % colours.size()];
-            body_ += fmt::format(R"(<rect x="{:.1f}" y="{:.1f}" width="{:.1f}" height="{:.1f}" )"
-                                 R"(fill="{}" opacity="0.12"/>{})",
-                                 x_at(from), top, x_at(to) - x_at(from), height, colour, '\n');
+            const char* const fill = colour(index);
+            add(fmt::format(R"(<rect x="{:.1f}" y="{:.1f}" width="{:.1f}" height="{:.1f}" )"
+                            R"(fill="{}" opacity="0.12"/>{})",
+                            x_at(from), top, x_at(to) - x_at(from), height, fill, '\n'));
             text(x_at(from) + 4, top + 14 * static_cast<double>(1 + index % 8), "start",
-                 fmt::format(R"(<tspan fill="{}">lost</tspan>)", colour));
+                 fmt::format(R"(<tspan fill="{}">lost</tspan>)", fill));
         }
     }
 
     /// A line through the means in a band of the extremes, broken where the stream stood still.
-    void draw_trace(const History::Trace& trace, Quantity quantity, std::string_view colour,
+    void draw_trace(const History::Trace& trace, Quantity quantity, std::string_view stroke,
                     const std::function<double(double)>& y_of)
     {
         std::string means;
@@ -275,11 +222,11 @@ private:
                 tops += point(y_of(spread.most));
                 bottoms.insert(0, point(y_of(spread.least)));
             } else if (!means.empty()) {
-                body_ += fmt::format(
+                add(fmt::format(
                     R"(<polygon points="{0}{1}" fill="{2}" opacity="0.25"/>{4})"
                     R"(<polyline points="{3}" fill="none" stroke="{2}" stroke-width="1.6" )"
                     R"(stroke-linejoin="round"/>{4})",
-                    tops, bottoms, colour, means, '\n');
+                    tops, bottoms, stroke, means, '\n'));
                 means = tops = bottoms = {};
             }
         }
@@ -288,7 +235,6 @@ private:
     std::vector<History::Trace> traces_;
     double slot_seconds_;
     double seconds_;
-    std::string body_;
 };
 
 } // namespace

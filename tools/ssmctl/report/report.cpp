@@ -2,6 +2,7 @@
 #include "report/report.h"
 
 #include "base/console.h"
+#include "report/latencies.h"
 #include "run/open_streams.h"
 #include "run/serving.h"
 
@@ -32,6 +33,10 @@ void add_sync_figures(Json& json, const Member& member, const ssm::Statistics& s
     const auto clock = member.shared_clock();
     json["clock_error_us"] = clock ? Json(to_microseconds(clock->error)) : Json();
     json["clock_synchronized"] = clock ? Json(clock->synchronized) : Json();
+    for (const auto& [key, value] :
+         {std::pair{"source_calibration_us", statistics.source_calibration},
+          {"target_calibration_us", statistics.target_calibration}})
+        json[key] = value ? Json(to_microseconds(*value)) : Json();
     json["resyncs"] = statistics.resyncs;
     json["pulses"] = statistics.pulses;
     json["sync_overruns"] = statistics.sync_overruns;
@@ -123,6 +128,17 @@ void summarize(const Member& member, std::vector<std::string>& lines)
     const auto warn = [&](const std::string& text) {
         lines.push_back(fmt::format("warning: {}: {}", name, text));
     };
+    const auto tell_of = [&](const std::string& card, std::optional<ssm::Duration> latency) {
+        if (!latency)
+            return;
+        std::string line = fmt::format("{}: calibrated, allowing for a latency of {}", card,
+                                       format_latency(*latency));
+        // Several streams may have one source.
+        if (std::ranges::count(lines, line) == 0)
+            lines.push_back(std::move(line));
+    };
+    tell_of(member.status().links.front().source.handler, figures.source_calibration);
+    tell_of(name, figures.target_calibration);
     if (figures.skew && !member.is_hidden) {
         const auto clock = member.shared_clock();
         const std::string skew =

@@ -78,4 +78,9 @@ void ResultFile::write(std::string_view text) const
     }
 }
 
+std::optional<ResultFile> planned_file(const std::string& path, bool overwrite)
+{
+    return path.empty() ? std::nullopt : std::optional(ResultFile(path, overwrite));
+}
+
 } // namespace ssmctl

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <optional>
 #include <string>
 
 namespace ssmctl {
@@ -19,5 +20,8 @@ private:
     std::string path_;
     bool overwrite_;
 };
+
+/// None for an empty path.
+std::optional<ResultFile> planned_file(const std::string& path, bool overwrite);
 
 } // namespace ssmctl

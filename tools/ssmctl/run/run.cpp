@@ -37,11 +37,6 @@ void enter_folder_of_setup(Invocation& invocation)
     fs::current_path(folder);
 }
 
-std::optional<ResultFile> planned_file(const std::string& path, bool overwrite)
-{
-    return path.empty() ? std::nullopt : std::optional(ResultFile(path, overwrite));
-}
-
 ExitStatus run_plan(const Plan& plan, const Invocation& invocation)
 {
     check_destinations(plan, invocation);

@@ -7,6 +7,8 @@
 #include "run/serving.h"
 #include "run/volume.h"
 
+#include <ssm/calibration.h>
+
 #include <fmt/format.h>
 
 namespace ssmctl {
@@ -16,7 +18,8 @@ ssm::ManagerOptions manager_options(const Invocation& invocation)
 {
     return {.provider = invocation.provider,
             .manual_time =
-                invocation.manual_clock ? std::make_shared<ssm::ManualTimebase>() : nullptr};
+                invocation.manual_clock ? std::make_shared<ssm::ManualTimebase>() : nullptr,
+            .calibration_files = ssm::usual_calibration_files()};
 }
 
 /// A seek past the end would end the show, and is more likely a typing error.
