@@ -136,9 +136,10 @@ public:
             // A delay is whole frames, so it is given for the instant at which the last began.
             const auto heard = static_cast<std::int64_t>(
                 std::floor(to_seconds(progress.heard.at(status.instant)) * rate_));
-            status.delay = written_ - std::min(heard, progress.taken);
-            if (heard < progress.taken)
-                status.instant = progress.heard.when(frames_to_time(heard, rate_));
+            status.instant =
+                std::min(status.instant, progress.heard.when(frames_to_time(heard, rate_)));
+            // While a cycle is overdue, there is no telling what is heard.
+            status.delay = heard <= progress.taken ? written_ - heard : -1;
         }
         return status;
     }
