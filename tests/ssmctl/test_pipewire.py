@@ -94,6 +94,19 @@ def test_a_card_leads_and_programs_are_told_its_delay(ssmctl, pipewire):
     pipewire.wait_until(lambda: input_latencies(pipewire, player) == {first["live_delay_s"]})
 
 
+def test_programs_go_at_the_pace_of_the_master(ssmctl, pipewire):
+    ssmctl.start("play", "pipewire:house", "--to", "sim:a", "ppm=-900", "--to", "sim:b",
+                 "ppm=2000", "master=true", "--name", "house")
+    pipewire.node("house")
+    ssmctl.status_when("house", "running")
+    # A target measures the clock of the graph that it plays in.
+    ssmctl.start("play", "tone:", "--to", "pipewire:house", "latency=1s", "--name", "player")
+
+    def drift():
+        return ssmctl.status_when("player", "running")["streams"][0]["drift_ppm"] or 0
+    ssmctl.wait_until(lambda: abs(drift() - 2000) < 50)
+
+
 def test_a_program_that_is_stopped_does_not_stop_the_others(ssmctl, pipewire):
     write_sound("long.wav", cycles=2000)
     write_sound("in.wav")
