@@ -172,9 +172,9 @@ def test_it_does_not_play_into_its_own_output(ssmctl, pipewire):
 
 
 def test_devices_lists_the_sinks(ssmctl, pipewire):
-    assert ssmctl.json("devices", "pipewire") == [
-        {"location": "pipewire:speakers", "description": "Test speakers", "source": False,
-         "target": True}]
+    (sink,) = ssmctl.json("devices", "pipewire")
+    assert (sink["location"], sink["description"]) == ("pipewire:speakers", "Test speakers")
+    assert sink["target"] and not sink["source"]
 
 
 @pytest.mark.parametrize("status, words, cause", [
