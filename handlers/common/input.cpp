@@ -4,10 +4,13 @@
 #include <fmt/format.h>
 
 #include <fcntl.h>
+#include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <bit>
 
 namespace ssm::file {
 namespace {
@@ -16,7 +19,9 @@ constexpr std::int64_t max_pipe_header = 32 << 20;
 
 } // namespace
 
-Input::Input(const std::string& path, Duration timeout) : timeout_(timeout)
+Input::Input(const std::string& path, std::optional<Duration> timeout)
+    : is_own_(path != "-"), timeout_(timeout.value_or(std::chrono::seconds(10))),
+      waits_for_writer_(!timeout)
 {
     // Without O_NONBLOCK, opening a FIFO would wait for its writer.
     fd_ = UniqueFd(checked(path == "-"
@@ -43,11 +48,59 @@ bool Input::reaches(std::int64_t offset) const noexcept
     return offset >= 0 && (!is_pipe() || offset <= pulled_);
 }
 
+bool Input::has_news() const noexcept
+{
+    return !backlog_.empty() || has_hung_up_ || is_ready(fd(), Readiness::readable);
+}
+
+void Input::take_backlog()
+{
+    int waiting = 0;
+    checked(ioctl(fd(), FIONREAD, &waiting), "cannot read");
+    if (waiting == 0)
+        return;
+    const std::size_t held = backlog_.size();
+    backlog_.resize(held + waiting);
+    const ssize_t count = TEMP_FAILURE_RETRY(::read(fd(), &backlog_[held], waiting));
+    backlog_.resize(held + std::max<ssize_t>(count, 0));
+}
+
+// The kernel refuses to shrink a pipe below what it holds. If the writer is quicker to fill it
+// again than this is to ask, the next try comes once the backlog is used up.
+void Input::shrink()
+{
+    const auto size = static_cast<int>(std::bit_floor(backlog_limit_.value_or(1)));
+    if (fcntl(fd(), F_GETPIPE_SZ) > size && fcntl(fd(), F_SETPIPE_SZ, size) < 0 && errno == EBUSY) {
+        take_backlog();
+        if (fcntl(fd(), F_SETPIPE_SZ, size) < 0 && errno == EBUSY)
+            return;
+    }
+    backlog_limit_.reset();
+}
+
+bool Input::end_at_hangup()
+{
+    pollfd pipe{.fd = fd(), .events = 0, .revents = 0};
+    if (poll(&pipe, 1, 0) != 1)
+        return false;
+    take_backlog();
+    return has_hung_up_ = true;
+}
+
 std::optional<std::size_t> Input::pull(std::span<std::byte> out)
 {
-    // Standard input is shared, so it cannot be made non-blocking; and a FIFO reads as ended, but
-    // does not poll as ready, before its first writer comes.
-    if (!is_ready(fd(), Readiness::readable))
+    if (backlog_limit_ && backlog_.empty() && !has_hung_up_)
+        shrink();
+    if (!backlog_.empty() || has_hung_up_) {
+        const auto count = std::min(std::ssize(out), std::ssize(backlog_));
+        std::copy_n(backlog_.begin(), count, out.begin());
+        backlog_.erase(backlog_.begin(), backlog_.begin() + count);
+        pulled_ += count;
+        return count;
+    }
+    // Standard input is shared, so it cannot be made non-blocking. A FIFO reads as ended before its
+    // first writer comes, and does not poll as ended if that left before it was opened.
+    if (!(is_own_ && has_begun()) && !is_ready(fd(), Readiness::readable))
         return {};
     const ssize_t count = TEMP_FAILURE_RETRY(::read(fd(), out.data(), out.size()));
     if (count < 0 && errno == EAGAIN)
@@ -90,10 +143,11 @@ std::size_t Input::read_some(std::int64_t offset, std::span<std::byte> out)
     for (;;) {
         if (const auto count = try_read(offset, out))
             return *count;
+        const bool is_timed = in_header_ && (has_begun() || !waits_for_writer_);
         if (cancelled_.wait(fd(), Readiness::readable,
-                            in_header_ ? std::optional(timeout_) : std::nullopt))
+                            is_timed ? std::optional(timeout_) : std::nullopt))
             continue;
-        if (!in_header_)
+        if (!is_timed)
             return 0;
         throw Error(ErrorCode::timeout,
                     fmt::format("no header came through the pipe in {}; timeout= allows longer",
@@ -111,6 +165,12 @@ std::size_t Input::read(std::int64_t offset, std::span<std::byte> out)
         done += count;
     }
     return done;
+}
+
+std::optional<std::size_t> Input::skip()
+{
+    std::byte block[16 << 10];
+    return pull(block);
 }
 
 std::string Input::text(std::int64_t offset, std::size_t size)

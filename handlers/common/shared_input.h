@@ -15,14 +15,19 @@ inline std::shared_ptr<void>* refused_pipe(const HandlerArgs& args)
     return place != nullptr ? place->get() : nullptr;
 }
 
+/// How long a pipe may keep its first data waiting, if there is a limit.
+inline std::optional<Duration> pipe_timeout(const HandlerArgs& args)
+{
+    using namespace std::chrono_literals;
+    return args.options.time("timeout", 1ms, 24h);
+}
+
 /// The pipe that another handler has refused, or else what the address names.
 inline std::shared_ptr<Input> open_input(const HandlerArgs& args)
 {
-    using namespace std::chrono_literals;
     if (auto* const refused = refused_pipe(args); refused != nullptr && *refused)
         return std::static_pointer_cast<Input>(std::exchange(*refused, nullptr));
-    return std::make_shared<Input>(args.address,
-                                   args.options.time("timeout", 1ms, 24h).value_or(10s));
+    return std::make_shared<Input>(args.address, pipe_timeout(args));
 }
 
 } // namespace ssm::file

@@ -49,6 +49,12 @@ public:
     /// Whether a read at `offset` can do without skipping over a pipe's future.
     [[nodiscard]] bool reaches(std::int64_t offset) const noexcept;
 
+    /// Whether a pipe's byte at `offset` has come, or its end.
+    [[nodiscard]] bool has_news(std::int64_t offset) const noexcept
+    {
+        return offset < end() || input_->has_news();
+    }
+
     /// At least `least` bytes, unless the input ends first. Valid until the next call.
     std::string_view view(std::int64_t offset, std::size_t least);
     /// Up to `size` bytes.

@@ -9,8 +9,8 @@ namespace ssm::file {
 
 using namespace std::chrono_literals;
 
-Chain::Chain(Bytes& input, std::unique_ptr<Reader> first, Warn warn)
-    : input_(input), warn_(std::move(warn))
+Chain::Chain(Bytes& input, std::unique_ptr<Reader> first, Warn warn, bool stays)
+    : input_(input), warn_(std::move(warn)), stays_(stays)
 {
     enter(std::move(first), 0);
     format_ = given_;
@@ -57,7 +57,7 @@ bool Chain::enter_next()
     try {
         offset = find_next_file(input_, *end);
         input_.expect_within(10s);
-        if (!offset && input_.has_timed_out())
+        if (!offset && input_.has_timed_out() && !stays_)
             warn_("the pipe is still open at the end that its header states; nothing more is read");
         if (!offset)
             return false;
@@ -79,11 +79,14 @@ bool Chain::enter_next()
 
 std::optional<int> Chain::pipe() const
 {
-    return reader_->pipe();
+    return finished_ && input_.is_pipe() ? input_.fd() : reader_->pipe();
 }
 
 Reader::Result Chain::read(std::span<std::byte> out)
 {
+    if (const auto end = finished_ && stays_ ? reader_->end() : std::nullopt;
+        end && !input_.has_news(*end))
+        return {0, FillResult::wait};
     if (finished_ && !enter_next())
         return {0, FillResult::end};
     if (std::exchange(reformats_, false)) {

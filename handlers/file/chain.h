@@ -15,8 +15,9 @@ class Chain {
 public:
     using Warn = std::function<void(const std::string&)>;
 
-    /// `first` reads what is at the start of `input`.
-    Chain(Bytes& input, std::unique_ptr<Reader> first, Warn warn);
+    /// `first` reads what is at the start of `input`. If it `stays`, a pipe may take any time to go
+    /// on after a file.
+    Chain(Bytes& input, std::unique_ptr<Reader> first, Warn warn, bool stays = false);
 
     /// It changes when read() says `reformat`.
     [[nodiscard]] const Format& format() const noexcept { return format_; }
@@ -35,6 +36,7 @@ private:
 
     Bytes& input_;
     Warn warn_;
+    bool stays_;
     Format format_;
     std::optional<Duration> duration_;
     /// The offset of each file, by the time at which it begins.

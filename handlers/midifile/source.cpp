@@ -1,41 +1,44 @@
 // SPDX-License-Identifier: MIT
 #include "chase.h"
+#include "common/shared_input.h"
 #include "ends.h"
 #include "lyrics.h"
 
-#include <ssm/descriptor.h>
-
 #include <fmt/core.h>
-
-#include <fcntl.h>
-#include <unistd.h>
 
 namespace ssm::midi {
 namespace {
 
 constexpr std::uint32_t lyrics_track = 1;
 
-UniqueFd open_input(const std::string& path)
+std::shared_ptr<file::Input> open_song(const HandlerArgs& args)
 {
-    if (path.empty())
+    if (args.address.empty())
         throw Error(ErrorCode::invalid_argument, "it needs the name of a file");
-    const int fd = path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
-                               : open(path.c_str(), O_RDONLY | O_CLOEXEC);
-    return UniqueFd(checked(fd, "cannot open"));
+    auto input = file::open_input(args);
+    // The manager tries a pipe on one handler after another.
+    if (auto* const place = file::refused_pipe(args);
+        place != nullptr && input->text(0, 4) != "MThd" && input->text(8, 4) != "RMID") {
+        *place = input;
+        throw Error(ErrorCode::unsupported, "it is not a MIDI file");
+    }
+    return input;
 }
 
-std::vector<std::uint8_t> read_all(int fd)
+std::vector<std::uint8_t> read_all(file::Input& input)
 {
     constexpr std::size_t step = 65536;
     std::vector<std::uint8_t> bytes;
     while (bytes.size() <= max_file_size) {
         const std::size_t size = bytes.size();
         bytes.resize(size + step);
-        const ssize_t count =
-            checked(TEMP_FAILURE_RETRY(read(fd, &bytes[size], step)), "cannot read");
+        const std::size_t count =
+            input.read_some(static_cast<std::int64_t>(size),
+                            std::as_writable_bytes(std::span(bytes).subspan(size)));
         bytes.resize(size + count);
         if (count == 0)
             return bytes;
+        input.end_header();
     }
     throw Error(ErrorCode::unsupported,
                 fmt::format("it is larger than the limit of {} MiB", max_file_size >> 20));
@@ -51,9 +54,8 @@ std::size_t first_from(const std::vector<Timed>& items, Duration time)
 class FileSource final : public Source {
 public:
     explicit FileSource(const HandlerArgs& args)
-        : context_(args.context), charset_(args.options.text("charset")),
-          file_(open_input(args.address)),
-          song_(read_song(read_all(file_.get()), args.options.integer("sequence", 1, 65535))),
+        : context_(args.context), charset_(args.options.text("charset")), file_(open_song(args)),
+          song_(read_song(read_all(*file_), args.options.integer("sequence", 1, 65535))),
           captions_(
               make_captions(song_, charset_,
                             args.options.choice("lyrics", {"lines", "syllables"}) != "syllables"))
@@ -170,7 +172,7 @@ private:
     Context& context_;
     Charset charset_;
     /// It stays open, which is how a target knows not to write over it.
-    UniqueFd file_;
+    std::shared_ptr<file::Input> file_;
     Song song_;
     std::vector<Caption> captions_;
 

@@ -14,7 +14,7 @@ HandlerInfo describe()
             {{"seek", "exact, or key to stop at the key frame before (exact)", {Role::source}},
              {"ahead", "how far apart the targets of its tracks may be (2s)", {Role::source}},
              {"charset", "code page of a subtitle file, such as windows-1251", {Role::source}},
-             {"timeout", "how long a pipe may keep its header waiting (10s)", {Role::source}},
+             {"timeout", "how long to wait for a pipe's writer (for ever)", {Role::source}},
              {"container", "in place of the extension: " + container_names(), {Role::target}},
              {"codec", "one for each type of track, such as h264,aac", {Role::target}}},
         .protocols = {{.physical_seek = true, .blocking = true}},

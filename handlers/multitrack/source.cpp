@@ -54,6 +54,7 @@ public:
     void adjust(Protocol& offer) override
     {
         offer.seekable = offer.physical_seek = medium_.size().has_value();
+        offer.intermittent = !offer.seekable;
         offer.owner = BufferOwner::source;
         offer.interleaved = true;
         offer.records_per_buffer = 1;

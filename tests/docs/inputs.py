@@ -1,4 +1,6 @@
 """Makes the files that commands read, by their extensions."""
+import contextlib
+import os
 import re
 import shlex
 import shutil
@@ -30,6 +32,12 @@ def xa_image():
 def cue_sheet(image):
     return f'FILE "{image}" BINARY\n' + "".join(
         f"TRACK {n:02} AUDIO\nINDEX 01 00:00:{5 * n - 5:02}\n" for n in range(1, 10))
+
+
+def write_silence(fifo):
+    with contextlib.suppress(OSError), open(fifo, "wb", buffering=0) as writer:
+        while True:
+            writer.write(bytes(4096))
 
 
 def as_list(value):
@@ -68,6 +76,9 @@ class Inputs:
             shutil.copy(self.media(suffix, long), path)
         elif suffix == ".srt":
             path.write_text(CAPTIONS)
+        elif suffix == ".fifo":
+            os.mkfifo(path)
+            threading.Thread(target=write_silence, args=[path], daemon=True).start()
         elif suffix == ".mid":
             path.write_bytes(midi_file())
         elif suffix in {".xa", ".str"}:

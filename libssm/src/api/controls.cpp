@@ -195,10 +195,24 @@ void start_all(const Controls::Impl& controls, Core::Lock& lock, const Pipelines
         }
         return in_state(std::move(present), states);
     };
-    controls.core->wait_until(lock, TimePoint::max(), [&] {
+    const auto is_settled = [&] {
         return !those({State::failed}).empty() ||
                get_ready(those({State::prerolling, State::prerolled}));
-    });
+    };
+    const auto awaits_data = [&] {
+        return std::ranges::any_of(those({State::prerolling}), &Pipeline::awaits_data);
+    };
+    // A pipe's writer may be hours away, so the streams are left to start by themselves.
+    if (awaits_data()) {
+        const TimePoint patience = controls.core->time().now() + std::chrono::milliseconds(200);
+        controls.core->wait_until(lock, patience, is_settled);
+    }
+    if (awaits_data() && those({State::failed}).empty()) {
+        for (Pipeline* pipeline : those({State::prerolling, State::prerolled}))
+            pipeline->start_when_ready();
+        return;
+    }
+    controls.core->wait_until(lock, TimePoint::max(), is_settled);
     throw_any_failure(those({State::failed}));
     // Those that another thread has paused or stopped meanwhile stay so.
     release(those({State::prerolling, State::prerolled}), controls.core->time());

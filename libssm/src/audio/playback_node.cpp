@@ -41,7 +41,7 @@ PlaybackNode::PlaybackNode(const NodeSetup& setup, Protocol agreed, PlaybackSetu
       ring_(*sample_format(this->agreed().format), setup_.format.channels, setup_.segment,
             segments_for(setup_, slack, 1)),
       log_(static_cast<std::size_t>(3 * history() / setup_.segment + 256)),
-      returns_seen_(link_.returns())
+      returns_seen_(link_.returns()), least_queued_(setup_.capacity / 2)
 {
     device_.add(*this);
 }
@@ -102,6 +102,14 @@ Duration PlaybackNode::lead_time() const
     return latency + learning_time + std::min(Device::first_depth, setup_.time(setup_.capacity));
 }
 
+EndNode::Lead PlaybackNode::lead(Duration planned) const noexcept
+{
+    // A card may own up to more latency once it runs.
+    const Duration usual =
+        planned + device_.delay() - setup_.time(setup_.capacity + setup_.latency);
+    return {usual, usual - setup_.time(setup_.capacity - least_queued_.get() - setup_.segment)};
+}
+
 void PlaybackNode::warm_up()
 {
     if (mode_ != Mode::filling)
@@ -136,6 +144,7 @@ void PlaybackNode::release(const Reading& plan)
 // One that takes over as master while it runs keeps its corrector, and with it the group's pace.
 void PlaybackNode::take_part()
 {
+    EndNode::take_part();
     if (mode_ != Mode::running)
         return note_master();
     if (corrector_ || (!sync_.follows() && pace_ == 1))
@@ -291,7 +300,7 @@ void PlaybackNode::note_lateness(std::int64_t frame, std::span<const std::byte> 
     const std::int64_t late = std::min(frame + frames, ring_.end()) - std::max(frame, first_frame_);
     if (late <= 0)
         return;
-    if (is_live()) {
+    if (may_pause()) {
         // Silence that stands in for a loss has been played as it is, however late it comes.
         const auto missed =
             samples.first((std::min(frame + frames, ring_.end()) - frame) * ring_.frame_size());

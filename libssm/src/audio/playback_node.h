@@ -35,6 +35,7 @@ public:
 
     void reset(Duration position) override;
     [[nodiscard]] Duration lead_time() const override;
+    [[nodiscard]] Lead lead(Duration planned) const noexcept override;
     void warm_up() override;
     [[nodiscard]] bool is_warming() const noexcept override
     {
@@ -81,6 +82,8 @@ private:
     void take_buffers(std::int64_t until);
     void note_lateness(std::int64_t frame, std::span<const std::byte> samples) noexcept;
     [[nodiscard]] bool is_live() const noexcept { return !agreed().prerolls; }
+    /// Its source may have nothing to say; its sound is missed only if it comes late.
+    [[nodiscard]] bool may_pause() const noexcept { return is_live() || agreed().intermittent; }
     [[nodiscard]] bool is_prerolled();
 
     // From the sample ring to the device, on that one's task.
@@ -185,6 +188,7 @@ private:
     bool resamples_ = false;
     Steering steering_;
 
+    Published<std::int64_t> least_queued_;
     Published<Duration> skipped_;
     Published<std::uint64_t> resyncs_;
 };

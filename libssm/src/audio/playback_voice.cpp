@@ -50,7 +50,7 @@ void PlaybackNode::interrupted(std::int64_t heard_frame)
     const Duration heard = time(now());
     if (marker_ != 0 && cursor_.frame >= data_end_ && heard >= end_.get())
         return end_stream();
-    const bool idles = is_live() && (!grid_offset_ || heard >= stream_time({data_end_}));
+    const bool idles = may_pause() && (!grid_offset_ || heard >= stream_time({data_end_}));
     if (!link_.is_changing() && !link_.stands_in() && !idles) {
         report_underrun(heard);
         dry_ = true;
@@ -133,6 +133,7 @@ std::int64_t PlaybackNode::place(TimePoint now)
 {
     if (!is_active())
         return 0;
+    least_queued_.set(least_queued());
     const bool silent = phase_ == Phase::silent && !find_place(now);
     if ((!silent && !sync_.follows()) || link_.had_false_start())
         return setup_.capacity;
@@ -177,6 +178,7 @@ std::int64_t PlaybackNode::offer(std::int64_t frames, std::int64_t queued)
         jump_to(beside ? *beside : due_position());
     }
     const std::int64_t needed = cursor_.frame + in_stream(frames) + reach();
+    const bool is_idle = inlet_->is_idle();
     take_buffers(pulls_ ? needed : ring_.limit());
 
     if (marker_ != 0 || ring_.end() >= needed) {
@@ -188,6 +190,9 @@ std::int64_t PlaybackNode::offer(std::int64_t frames, std::int64_t queued)
         return frames;
     }
     is_short_ = true;
+    // What follows a pause leaves room for a full buffer, unless a live delay is too short for it.
+    if (is_idle && (!is_live() || sync_.terms().offset >= device_.delay() + Device::low_water))
+        return frames;
     return std::clamp<std::int64_t>(least_queued() - queued, 0, frames);
 }
 
@@ -196,8 +201,7 @@ void PlaybackNode::begin_segment(std::int64_t frames, TimePoint now)
     if (!plays())
         return;
     if (is_short_) {
-        // A live source may have nothing to say; its sound is missed only if it comes late.
-        if (grid_offset_ && !is_live() && !std::exchange(dry_, true))
+        if (grid_offset_ && !may_pause() && !std::exchange(dry_, true))
             report_underrun(stream_time({ring_.end()}));
         const bool is_fading = faded_in() <= 0;
         ring_.pad_to(cursor_.frame + in_stream(frames));

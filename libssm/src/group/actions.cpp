@@ -24,7 +24,7 @@ Hold hold_timed_nodes(const Pipelines& pipelines)
 /// How long before the instant at which its group's time is `opening` it has to be released.
 Duration lead_for(Pipeline& pipeline, Duration opening, TimePoint now)
 {
-    Duration lead = pipeline.graph().live() ? pipeline.graph().source().lead_time() : Duration{};
+    Duration lead = pipeline.graph().source().lead_time();
     for (const auto& branch : pipeline.branches()) {
         const EndNode& end = branch->end();
         const Duration silence =

@@ -3,6 +3,7 @@
 
 #include "audio/capture_node.h"
 #include "audio/playback_node.h"
+#include "stream/intermittent_node.h"
 #include "stream/target_node.h"
 
 namespace ssm {
@@ -87,6 +88,8 @@ Graph::Graph(const Origin& origin, Blueprint blueprint, const Resources& resourc
     const NodeSetup setup{source, *source_loop_, news_, blueprint.source_offer, options};
     if (blueprint.capture)
         source_ = std::make_unique<CaptureNode>(setup, std::move(producer), *blueprint.capture);
+    else if (blueprint.source_offer.intermittent)
+        source_ = std::make_unique<IntermittentNode>(setup, std::move(producer), origin.stamping);
     else
         source_ = std::make_unique<SourceNode>(setup, std::move(producer), origin.stamping);
     nodes_.push_back(source_.get());

@@ -39,6 +39,8 @@ void Pipeline::enter(State state) noexcept
     if (state != State::prerolling && state != State::prerolled)
         startup_ = {};
     deadline_ = resources_.time.now() + timeout();
+    if (graph_)
+        graph_->source().set_playing(moves());
     ring();
 }
 
@@ -105,6 +107,12 @@ void Pipeline::preroll(bool announce)
 bool Pipeline::can_start() const noexcept
 {
     return state_ == State::prerolled || (state_ == State::prerolling && !graph_->real_time());
+}
+
+bool Pipeline::awaits_data() const noexcept
+{
+    return state_ == State::prerolling && !can_start() &&
+           graph_->source().first_due() == TimePoint::max();
 }
 
 void Pipeline::warm_up()

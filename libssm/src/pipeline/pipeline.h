@@ -40,6 +40,8 @@ public:
     void preroll(bool announce);
     /// Whether it can be released. What runs as fast as it can has no need to wait.
     [[nodiscard]] bool can_start() const noexcept;
+    /// Whether it prerolls from a source that may take any time to give its first data.
+    [[nodiscard]] bool awaits_data() const noexcept;
     /// While it prerolls: starts its devices on silence, so that their clocks are known at the
     /// start.
     void warm_up();

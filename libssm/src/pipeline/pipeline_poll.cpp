@@ -84,12 +84,20 @@ void Pipeline::advance_state(TimePoint now)
             throw Error(*node->failure());
     }
 
+    // All that a pipe has may be too little to fill its targets, so its start is timed instead.
+    // Sound reaches them at once, and cards can warm up meanwhile.
+    bool is_due = false;
+    if (const auto due = source.first_due(); due && state_ == State::prerolling) {
+        deadline_ = *due;
+        is_due = now >= *due || (*due != TimePoint::max() && !source.agreed().interleaved);
+    }
+
     if (all_done) {
         conclude();
     } else if (state_ == State::flushing) {
         check_flush(now);
     } else if (state_ == State::prerolling &&
-               (unready == nullptr || graph_->live() || out_of_buffers)) {
+               (unready == nullptr || graph_->live() || out_of_buffers || is_due)) {
         enter(State::prerolled);
         if (std::exchange(startup_.announce, false))
             raise_for_all({.type = EventType::prerolled}, now);

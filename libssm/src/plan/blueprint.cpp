@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "plan/path_planner.h"
 #include "protocol/negotiate.h"
+#include "stream/intermittent_node.h"
 
 #include <set>
 
@@ -160,6 +161,8 @@ Blueprint::Blueprint(const Origin& origin, const std::vector<const Route*>& rout
         paths.back().track = track;
     }
     measure_slack(origin, routes);
+    if (source_offer.intermittent)
+        size_for_small_reads();
     share_source();
 }
 
@@ -188,6 +191,10 @@ void Blueprint::describe_source(const Origin& origin, Scheduling scheduling)
     }
     source_offer = adjusted(source, offer).protocol;
     const bool live = !source_offer.prerolls;
+    if (live && source_offer.intermittent) {
+        source_offer.keeps_time = source_offer.can_lead = true;
+        source_offer.can_follow = false;
+    }
     // With no clock of its own, a live source goes by the group's, or is the system's.
     if (live && !source_offer.keeps_time)
         source_offer.can_lead = source_offer.can_follow = true;
@@ -251,6 +258,25 @@ void Blueprint::measure_slack(const Origin& origin, const std::vector<const Rout
     slack = live_delay + spread + (routes.size() > 1 ? lead : Duration{});
     if (origin.delay_rule != DelayRule::fixed)
         slack += max_measured_delay;
+}
+
+// A pipe that is played gives what it has, so its reserve is made of many small buffers.
+void Blueprint::size_for_small_reads()
+{
+    const bool live = !source_offer.prerolls;
+    const bool is_played = std::any_of(paths.begin(), paths.end(), [](const Path& path) {
+        const Protocol& target = path.hops.back().link.target.protocol;
+        return target.keeps_time || target.paced;
+    });
+    if ((!live && !is_played) || !is_linear(source_offer) || source_offer.interleaved ||
+        source_offer.size_rule != SizeRule::preferred)
+        return;
+    constexpr Duration quantum = IntermittentNode::quantum;
+    source_offer.buffer_size =
+        std::max<std::size_t>(time_to_bytes(source_offer, quantum), source_offer.block_size);
+    const Duration reserve = slack + (live ? 1s : 500ms);
+    source_offer.max_buffers = static_cast<std::uint32_t>(std::clamp<std::int64_t>(
+        2 * reserve / quantum, source_offer.max_buffers, max_pool_buffers));
 }
 
 void Blueprint::share_source()

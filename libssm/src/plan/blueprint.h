@@ -52,6 +52,7 @@ struct Blueprint {
 private:
     void describe_source(const Origin& origin, Scheduling scheduling);
     void measure_slack(const Origin& origin, const std::vector<const Route*>& routes);
+    void size_for_small_reads();
     void share_source();
 };
 

@@ -10,6 +10,7 @@ namespace ssm {
 namespace {
 
 constexpr std::string_view file_prefix = "file:";
+constexpr std::string_view midi_reader = "midifile";
 
 std::string label_of(const Endpoint& endpoint)
 {
@@ -301,24 +302,47 @@ Origin Opener::open_source(const Endpoint& source, const Location& location) con
 Origin Opener::open_source(const Endpoint& source) const
 {
     const Location location = resolve(source.location, Role::source);
-    // Here `file` leaves a pipe that it refuses, with what it has read, for the next to take.
+    if (!location.is_path || location.handler != "file")
+        return open_source(source, location);
+    // Here a handler leaves a pipe that it refuses, with what it has read, for the next to take.
     const auto refused_pipe = std::make_shared<std::shared_ptr<void>>();
     Endpoint tried = source;
-    if (location.is_path && location.handler == "file")
-        tried.object = refused_pipe;
+    tried.object = refused_pipe;
+    const auto as = [&](std::string_view handler) {
+        return Location{std::string(handler), location.address, true, true};
+    };
+    const auto takes_keys = [&](std::string_view handler) {
+        try {
+            static_cast<void>(choose(tried, as(handler), Role::source));
+            return true;
+        } catch (const Error&) {
+            return false;
+        }
+    };
     try {
         return open_source(tried, location);
     } catch (const Error& first) {
         std::error_code ignored;
         const bool is_pipe = *refused_pipe != nullptr;
+        const bool is_file =
+            location.address != "-" && std::filesystem::is_regular_file(location.address, ignored);
         const bool unknown = first.code() == ErrorCode::unsupported;
-        if (!location.is_path || location.handler != "file" ||
-            (!unknown && first.code() != ErrorCode::invalid_argument) ||
-            (!is_pipe && !std::filesystem::is_regular_file(location.address, ignored)) ||
-            !resources_.registry.knows(fallback_reader))
+        if ((!unknown && first.code() != ErrorCode::invalid_argument) ||
+            (!is_pipe && !is_file && takes_keys("file")))
+            throw;
+        // A file has been told by its signature already.
+        if (!is_file && takes_keys(midi_reader)) {
+            try {
+                return open_source(tried, as(midi_reader));
+            } catch (const Error&) {
+                if (*refused_pipe == nullptr)
+                    throw;
+            }
+        }
+        if (!resources_.registry.knows(fallback_reader))
             throw;
         try {
-            return open_source(tried, {std::string(fallback_reader), location.address, true, true});
+            return open_source(tried, as(fallback_reader));
         } catch (const Error& second) {
             throw unknown && (is_pipe || second.code() != ErrorCode::unsupported) ? second : first;
         }

@@ -9,6 +9,13 @@ namespace ssm {
 /// The last node of a stream. It keeps the stream's time.
 class EndNode : public Node {
 public:
+    /// How long before its time data has to leave the source.
+    struct Lead {
+        Duration usual;
+        /// Any later, and some of it is not played.
+        Duration least;
+    };
+
     EndNode(const NodeSetup& setup, Protocol agreed) : Node(setup), agreed_(std::move(agreed)) {}
 
     void take_from(std::unique_ptr<Inlet> inlet) noexcept { inlet_ = std::move(inlet); }
@@ -21,6 +28,7 @@ public:
     void reset(Duration position) override;
     void release(const Reading& plan) override;
     void pause(TimePoint now) override;
+    void take_part() override { lag_.set(sync_.terms().offset); }
 
     /// While held and not running: drops all before `position`, and prerolls again from there.
     virtual void skip_to(Duration position) = 0;
@@ -28,7 +36,7 @@ public:
     void find_pattern(std::int64_t value, std::span<const std::byte> pattern);
     void forget_pattern(std::int64_t value) noexcept { finders_.erase(value); }
 
-    // Any thread, for time() and reading(); otherwise the controller's:
+    // Any thread, for time(), reading(), lag() and lead(); otherwise the controller's:
 
     /// What is heard or seen at `now`.
     [[nodiscard]] Duration time(TimePoint now) const noexcept
@@ -37,6 +45,10 @@ public:
     }
     /// The same with its rate, and earlier than time() while it waits for its start.
     [[nodiscard]] Reading reading(TimePoint now) const noexcept;
+    /// How far it runs behind its master.
+    [[nodiscard]] Duration lag() const noexcept { return lag_.get(); }
+    /// Given what was planned for its path.
+    [[nodiscard]] virtual Lead lead(Duration planned) const noexcept { return {planned, planned}; }
     /// Nothing from `limit` on is played.
     void set_limit(Duration limit) noexcept;
     /// If it does not run in real time, it has news once it is at `time`.
@@ -79,6 +91,7 @@ private:
 
     Protocol agreed_;
     std::map<std::int64_t, PatternFinder> finders_;
+    Published<Duration> lag_;
     Published<std::uint64_t> buffers_;
     Published<std::uint64_t> bytes_;
     Published<std::uint64_t> underruns_;

@@ -24,7 +24,16 @@ void FilterNode::reset(Duration position)
 
 bool FilterNode::produce()
 {
+    const bool pauses = inlet_->is_idle();
     Arrival* const arrival = inlet_->front();
+    if (arrival == nullptr && pauses && expected_ && is_linear(input_)) {
+        // What it holds back would not be heard until after the pause.
+        if (!has_room())
+            return false;
+        drain();
+        return true;
+    }
+    set_idle(pauses && arrival == nullptr);
     if (arrival == nullptr)
         return !inlet_->wait();
 

@@ -88,6 +88,8 @@ std::pair<std::unique_ptr<Inlet>, const Lane*> ProducerNode::connect(Node& consu
     lane.consumer = &consumer.task();
     auto inlet = std::make_unique<Inlet>(outlet_.pool(), lane.ring(), lane.producer.capacity(),
                                          task(), pulled_ ? this : nullptr);
+    if (agreed_.intermittent)
+        inlet->learn_idleness_from(idle_);
     consumer.stage().release_into(inlet.get());
     consumer.task().uses(*inlet);
     consumer.task().uses(outlet_.pool());
@@ -107,6 +109,7 @@ void ProducerNode::reset(Duration position)
 {
     outlet_.reset();
     starved_ = false;
+    idle_ = false;
     sent_lately_ = true;
     stalled_.set(false);
     for (Stamper& track : stampers_)
@@ -241,6 +244,15 @@ void ProducerNode::send_marker(std::uint32_t marker) noexcept
     for (std::uint32_t track = 0; track < tracks(); ++track)
         outlet_.end_track(track, marker_at(marker, std::min(stampers_[track].next(), end_)));
     mode_ = Mode::idle;
+}
+
+void ProducerNode::set_idle(bool idle) noexcept
+{
+    if (idle_ == idle)
+        return;
+    idle_ = idle;
+    if (idle)
+        outlet_.wake_all();
 }
 
 void ProducerNode::end_track(std::uint32_t track) noexcept

@@ -92,6 +92,9 @@ protected:
     /// Sends the marker that follows the last buffer, and goes idle.
     void send_marker(std::uint32_t marker) noexcept;
     void end_track(std::uint32_t track) noexcept;
+    /// Tells the consumers that the source has paused, or has gone on: see Inlet::is_idle().
+    void set_idle(bool idle) noexcept;
+    [[nodiscard]] bool is_idle() const noexcept { return idle_; }
 
     [[nodiscard]] Stamper& stamper(std::uint32_t track = 0) noexcept { return stampers_[track]; }
     [[nodiscard]] std::size_t tracks() const noexcept { return stampers_.size(); }
@@ -112,6 +115,7 @@ private:
     Outlet outlet_;
     bool pulled_;
     bool starved_ = false;
+    std::atomic<bool> idle_{false};
     Duration end_;
     std::vector<Stamper> stampers_;
 

@@ -106,10 +106,11 @@ Reading SourceNode::timeline() noexcept
     // For the way through the loops.
     constexpr Duration margin = std::chrono::milliseconds(20);
     Reading furthest{.instant = now()};
-    for (const auto& [listener, lead] : listeners_) {
-        const Reading own = listener->position().value_or(Reading{});
-        const Duration needed = own.at(furthest.instant) +
-                                from_seconds(to_seconds(lead + margin) * std::max(own.rate, 1.0));
+    for (const Listener& listener : listeners_) {
+        const Reading own = listener.position();
+        const Duration needed =
+            own.at(furthest.instant) +
+            from_seconds(to_seconds(listener.lead + margin) * std::max(own.rate, 1.0));
         if (needed > furthest.time)
             furthest = {needed, furthest.instant, own.rate};
     }
@@ -120,11 +121,26 @@ std::optional<Reading> SourceNode::heard() noexcept
 {
     if (listeners_.empty())
         return {};
-    const auto master =
-        std::ranges::find_if(listeners_, [](const auto& each) { return each.first->leads(); });
-    return (master != listeners_.end() ? *master : listeners_.front())
-        .first->position()
-        .value_or(Reading{});
+    const auto master = std::ranges::find_if(
+        listeners_, [](const Listener& each) { return each.end->sync().leads(); });
+    return (master != listeners_.end() ? *master : listeners_.front()).position();
+}
+
+std::optional<Duration> SourceNode::headroom() const noexcept
+{
+    std::optional<Duration> least;
+    for (const Listener& listener : listeners_) {
+        const Duration room = listener.end->lag() - listener.end->lead(listener.lead).least;
+        least = std::min(room, least.value_or(room));
+    }
+    return least;
+}
+
+void SourceNode::shift_times(Duration amount) noexcept
+{
+    shift_ += amount;
+    for (TrackState& state : states_)
+        state.shift += amount;
 }
 
 void SourceNode::step()
@@ -164,7 +180,7 @@ bool SourceNode::produce()
         send_whole(buffer);
     if (buffer.record_count != 0 || buffer.size != 0)
         delivered_.set(true);
-    if (result != FillResult::wait || has_ended_in_silence())
+    if (result != FillResult::wait || at_end_ || has_ended_in_silence())
         return true;
     // A source that lends may be waiting for its own memory to come back.
     const std::size_t empties = outlet().empties();
@@ -227,7 +243,8 @@ void SourceNode::send_whole(WritableBuffer& buffer)
     if (agreed().interleaved)
         fail(ErrorCode::io, "the handler is interleaved, but filled a buffer with no records");
     check_sequence(buffer);
-    if (buffer.marks.sync == SyncMark::reset || epoch_ != 0 || stamping_ != Stamping::source) {
+    if (buffer.marks.sync == SyncMark::reset || epoch_ != 0 || shift_.count() != 0 ||
+        stamping_ != Stamping::source) {
         Record whole{0, 0, buffer.size, buffer.time, buffer.duration, buffer.marks};
         retime(whole);
         buffer.time = whole.time;
@@ -269,9 +286,8 @@ void SourceNode::send_records(const WritableBuffer& filled)
     bool only_captions = true;
     for (std::uint32_t track = 0; track < tracks(); ++track) {
         const bool captions = stamper(track).protocol().format.type == MediaType::text;
-        const TrackState& state = states_[track];
-        open = open || (state.wanted && !state.ended);
-        only_captions = only_captions && (!state.wanted || state.ended || captions);
+        open = open || is_open(track);
+        only_captions = only_captions && (!is_open(track) || captions);
     }
     at_end_ = at_end_ || !open ||
               (only_captions && next_time() >= end() &&

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "stream/end_node.h"
 #include "stream/producer_node.h"
 
 namespace ssm {
@@ -24,14 +25,14 @@ public:
     void add_to(Statistics& statistics) const override;
 
     /// While held: a real-time end, which needs its data `lead` ahead of time.
-    void add_listener(Node& end, Duration lead) { listeners_.emplace_back(&end.sync(), lead); }
+    void add_listener(EndNode& end, Duration lead) { listeners_.push_back({&end, lead}); }
 
     // While held:
 
     void disconnect(const Lane& lane);
-    void remove_listener(Node& end)
+    void remove_listener(const EndNode& end)
     {
-        std::erase_if(listeners_, [&](const auto& each) { return each.first == &end.sync(); });
+        std::erase_if(listeners_, [&](const Listener& each) { return each.end == &end; });
     }
 
     /// It sends what it has, then a flush marker.
@@ -45,8 +46,25 @@ public:
 
     /// Any thread: whether any data has left it since the last reset.
     [[nodiscard]] bool has_delivered() const noexcept { return delivered_.get(); }
+    /// Any thread. Of a source that is waited for without limit: when its first data should be
+    /// played, which is never until that has come. There is news when it does.
+    [[nodiscard]] virtual std::optional<TimePoint> first_due() const noexcept { return {}; }
+    /// Any thread: whether its ends have been released.
+    virtual void set_playing(bool /*playing*/) noexcept {}
 
 protected:
+    struct Listener {
+        EndNode* end;
+        Duration lead;
+        /// Stands in for a reading that is missed.
+        mutable Reading last{};
+
+        [[nodiscard]] Reading position() const noexcept
+        {
+            return last = end->sync().position().value_or(last);
+        }
+    };
+
     virtual FillResult fill(WritableBuffer& buffer) { return source().fill(buffer); }
     /// Whether a flush has to wait for more calls of fill().
     [[nodiscard]] virtual bool holds_data() const noexcept { return has_more_; }
@@ -59,6 +77,16 @@ protected:
     Reading timeline() noexcept override;
     std::optional<Reading> heard() noexcept override;
     void report_xrun(Duration lost) noexcept override;
+    [[nodiscard]] std::optional<Duration> headroom() const noexcept override;
+    [[nodiscard]] bool live() const noexcept { return !offer().prerolls; }
+    [[nodiscard]] const std::vector<Listener>& listeners() const noexcept { return listeners_; }
+    /// Whether the track has a target, and more to come.
+    [[nodiscard]] bool is_open(std::uint32_t track) const noexcept
+    {
+        return states_[track].wanted && !states_[track].ended;
+    }
+    /// From fill(): what the handler has just given, and all that follows, is that much later.
+    void shift_times(Duration amount) noexcept;
     /// Whether any of its targets runs in real time.
     [[nodiscard]] bool is_played() const noexcept { return !listeners_.empty(); }
     void begin_flush() noexcept { flushing_ = true; }
@@ -74,7 +102,6 @@ private:
     };
 
     [[nodiscard]] Source& source() const noexcept { return stage().handler<Source>(); }
-    [[nodiscard]] bool live() const noexcept { return !offer().prerolls; }
 
     bool produce() override;
     bool finish(std::uint32_t marker);
@@ -91,7 +118,7 @@ private:
     void rebase(const Record& record) noexcept;
 
     Stamping stamping_;
-    std::vector<std::pair<const SyncMember*, Duration>> listeners_;
+    std::vector<Listener> listeners_;
     std::vector<Record> records_;
     std::vector<TrackState> states_;
     std::uint32_t epoch_ = 0;

@@ -168,6 +168,11 @@ void Stage::report_xrun(Duration lost) noexcept
         host_->report_xrun(lost);
 }
 
+std::optional<Duration> Stage::headroom() const noexcept
+{
+    return host_ != nullptr ? host_->headroom() : std::nullopt;
+}
+
 void Stage::warn(std::string message)
 {
     post({.type = EventType::warning, .message = labelled_with(label(), message)});

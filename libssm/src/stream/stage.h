@@ -32,6 +32,7 @@ public:
         virtual void report_xrun(Duration lost) noexcept = 0;
         virtual SyncMember& sync() noexcept = 0;
         virtual std::optional<Reading> heard() noexcept { return {}; }
+        [[nodiscard]] virtual std::optional<Duration> headroom() const noexcept { return {}; }
 
     protected:
         ~Host() = default;
@@ -121,6 +122,7 @@ public:
     void share(int fd, std::span<const std::byte> memory) override;
     std::vector<DmaBuffer> allocate_dma_buffers(std::size_t size, std::uint32_t count) override;
     void unshare() noexcept override;
+    [[nodiscard]] std::optional<Duration> headroom() const noexcept override;
 
 private:
     [[nodiscard]] HandlerArgs arguments();

@@ -300,7 +300,8 @@ bool TargetNode::is_due(Duration time)
 void TargetNode::await_data()
 {
     // Only linear data is owed without a break; subtitles or notes may just have nothing to say.
-    if (!is_linear(agreed()) || agreed().non_streaming || taken_ == 0 || untimed_)
+    if (!is_linear(agreed()) || agreed().non_streaming || agreed().intermittent || taken_ == 0 ||
+        untimed_)
         keep_time();
     else if (is_due(consumed_until_) && !std::exchange(dry_, true))
         report_underrun(consumed_until_);

@@ -46,6 +46,12 @@ public:
     /// `editor` may be null.
     void edit_with(std::shared_ptr<Editor> editor);
 
+    /// `flag` is the producer's, which outlives this.
+    void learn_idleness_from(const std::atomic<bool>& flag) noexcept { idle_ = &flag; }
+    /// Whether the source has paused, and what it sends next will not follow from the last. Ask
+    /// before front(): what came before the pause is there by then.
+    [[nodiscard]] bool is_idle() const noexcept { return idle_ != nullptr && *idle_; }
+
     /// The oldest arrival that is not yet popped, or null. The caller may trim its buffer.
     /// Throws io for a corrupt ring.
     Arrival* front() { return has_front_ || fetch() ? &front_ : nullptr; }
@@ -92,6 +98,7 @@ private:
     RingConsumer ring_;
     Doorbell& producer_;
     Pullable* upstream_;
+    const std::atomic<bool>* idle_ = nullptr;
     Arrival front_;
     bool has_front_ = false;
     std::atomic<bool> edits_{false};

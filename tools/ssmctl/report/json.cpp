@@ -64,7 +64,8 @@ Json describe(const ssm::Protocol& protocol)
                                     {"prerolls", protocol.prerolls},
                                     {"physical_seek", protocol.physical_seek},
                                     {"fixed_rate", protocol.fixed_rate},
-                                    {"blocking", protocol.blocking}}) {
+                                    {"blocking", protocol.blocking},
+                                    {"intermittent", protocol.intermittent}}) {
         if (set)
             flags.push_back(name);
     }

@@ -97,6 +97,11 @@ bool Member::is_live() const
     return !status().links.front().source.protocol.prerolls;
 }
 
+bool Member::is_intermittent() const
+{
+    return status().links.front().source.protocol.intermittent;
+}
+
 bool Member::is_paced() const
 {
     const ssm::Protocol target = status().links.back().target.protocol;

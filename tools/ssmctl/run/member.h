@@ -43,6 +43,7 @@ public:
     /// Its skew is no tighter than the shared clock's error.
     [[nodiscard]] ssm::Statistics statistics() const;
     [[nodiscard]] bool is_live() const;
+    [[nodiscard]] bool is_intermittent() const;
     /// Whether its target takes data at its time, not as fast as it can.
     [[nodiscard]] bool is_paced() const;
     /// Whether its source or its target holds it to the clock.

@@ -234,9 +234,11 @@ void Runner::start()
     }
 
     // Filling the buffers here, rather than inside start(), lets Ctrl-C through a slow source.
+    // A pipe may stay empty for ever, and starts by itself.
     std::vector<ShowGroup*> filling;
     for (ShowGroup* group : own) {
         if (!invocation_.manual_clock && !is_stopping_ && !group->is_live() &&
+            std::ranges::none_of(group->members, &Member::is_intermittent) &&
             std::all_of(group->members.begin(), group->members.end(),
                         std::mem_fn(&Member::is_paced)))
             filling.emplace_back(group)->handle.preroll();
