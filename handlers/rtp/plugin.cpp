@@ -22,6 +22,8 @@ HandlerInfo describe()
                     {"clock",
                      "the shared clock: system, or a PTP clock such as /dev/ptp0 (system)"},
                     {"clock_error", "how far that clock is known to be off, at most"},
+                    {"timescale", "of PTP time: tai, or utc as with software time stamps (tai)"},
+                    {"stay", "true: when a sender leaves, wait for the next (false)", source},
                     {"sender", "the only host to listen to (any)", source},
                     {"timeout", "end once the sender has been quiet this long (never)", source},
                     {"ptime", "the time in a packet (4ms, or what fits)", target},

@@ -24,6 +24,12 @@ Duration patience_for(Duration latency) noexcept
     return latency / 4;
 }
 
+/// Whether clocks that are so far apart may differ only in counting them.
+bool is_leap_seconds(Duration difference) noexcept
+{
+    return std::chrono::abs(difference) > 25s && std::chrono::abs(difference) < 40s;
+}
+
 std::int64_t sequence_difference(const RtpHeader& a, const RtpHeader& b) noexcept
 {
     return wrapped_difference<16>(a.sequence, b.sequence);
@@ -41,11 +47,18 @@ Tally::Tally(const std::function<Counter&(std::string_view)>& counter,
 {
 }
 
-Reception::Reception(const Session& session, Duration latency, Tally& tally)
+Reception::Reception(const Session& session, Duration latency, Tally& tally, bool stays)
     : session_(session), encoding_(session.encoding), latency_(latency), tally_(tally),
-      buffer_(encoding_, patience_for(latency))
+      stays_(stays), buffer_(encoding_, patience_for(latency))
 {
     candidates_.reserve(max_candidates);
+}
+
+void Reception::set_headroom(Duration headroom) noexcept
+{
+    headroom_ = headroom;
+    if (sender_)
+        sender_->clock.set_headroom(headroom);
 }
 
 void Reception::advance(TimePoint now) noexcept
@@ -56,8 +69,10 @@ void Reception::advance(TimePoint now) noexcept
 
 bool Reception::listens_to(const Host& host) const noexcept
 {
-    const auto& senders = session_.senders;
-    return senders.empty() || std::find(senders.begin(), senders.end(), host) != senders.end();
+    const auto is_among = [&](const std::vector<Host>& hosts) {
+        return std::find(hosts.begin(), hosts.end(), host) != hosts.end();
+    };
+    return (session_.senders.empty() || is_among(session_.senders)) && !is_among(session_.excluded);
 }
 
 bool Reception::takes_type(std::uint8_t type) const noexcept
@@ -69,7 +84,7 @@ bool Reception::takes_type(std::uint8_t type) const noexcept
 
 bool Reception::is_vacant() const noexcept
 {
-    return !sender_ || (quiet_ >= takeover && !bye_);
+    return !sender_ || (bye_ ? stays_ : quiet_ >= takeover);
 }
 
 void Reception::take_rtp(std::span<const std::byte> datagram, const Host& from)
@@ -195,6 +210,7 @@ void Reception::audition(const Identity& identity, const RtpPacket& packet)
 void Reception::adopt(Identity identity, RtpHeader first)
 {
     SenderClock clock(latency_, now_);
+    clock.set_headroom(headroom_);
     if (report_ && report_->identity == identity) {
         const auto frames = wrapped_difference<32>(report_->timestamp, first.timestamp);
         clock.on_report(encoding_.time(frames), report_->instant, now_);
@@ -204,8 +220,11 @@ void Reception::adopt(Identity identity, RtpHeader first)
         const std::int64_t due = encoding_.frames(position()->at(clock.line().when({})));
         origin = {sender_->newest.sequence + 1, std::max(due, sender_->end_frame)};
         ++tally_.restarts;
-        tally_.warn("the sender has started anew, or another has taken its place");
+        if (!stays_)
+            tally_.warn("the sender has started anew, or another has taken its place");
     }
+    if (stays_)
+        bye_.reset();
     sender_ = {identity, first, origin, clock};
 
     std::erase_if(candidates_, [&](const Candidate& candidate) {
@@ -253,7 +272,9 @@ void Reception::take_rtcp(std::span<const std::byte> datagram, const Host& from,
         quiet_ = {};
     if (packet->bye && !bye_ && (known || (report_ && report_->identity == identity)))
         bye_ = now_;
-    if (!packet->report || packet->report->ntp_time == 0 || packet->bye)
+    // A device that has a direct clock may put PTP time into its reports, not NTP's.
+    if (!packet->report || packet->report->ntp_time == 0 || packet->bye ||
+        session_.has_direct_clock())
         return;
     report_ = {identity, packet->report->timestamp,
                now_ + ntp_difference(packet->report->ntp_time, shared_now)};
@@ -279,9 +300,11 @@ void Reception::tell(SenderClock::News news)
         tally_.warn(fmt::format("the shared clock has stepped; moving by {:+.3f} s", seconds));
         break;
     case SenderClock::News::unshared:
-        tally_.warn(fmt::format("by the shared clock, packets come {:.3f} s {} they are sent; "
-                                "playing them as they come, out of sync with other receivers",
-                                std::abs(seconds), seconds > 0 ? "before" : "after"));
+        tally_.warn(fmt::format(
+            "by the shared clock, packets come {:.3f} s {} they are sent; "
+            "playing them as they come, out of sync with other receivers{}",
+            std::abs(seconds), seconds > 0 ? "before" : "after",
+            is_leap_seconds(news.amount) && session_.has_direct_clock() ? "; see timescale=" : ""));
         break;
     case SenderClock::News::jumped:
         tally_.warn(fmt::format("the sender does not keep time; moving by {:+.3f} s", seconds));
@@ -292,7 +315,7 @@ void Reception::tell(SenderClock::News news)
 
 bool Reception::sender_has_left() const noexcept
 {
-    return bye_ && now_ - *bye_ >= patience_for(latency_);
+    return !stays_ && bye_ && now_ - *bye_ >= patience_for(latency_);
 }
 
 void Reception::conclude()

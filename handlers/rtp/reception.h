@@ -31,7 +31,11 @@ struct Tally {
 /// first packet, and run on through a restart. Pure: time is an argument.
 class Reception {
 public:
-    Reception(const Session& session, Duration latency, Tally& tally);
+    /// If it `stays`, a BYE only makes way for the next sender.
+    Reception(const Session& session, Duration latency, Tally& tally, bool stays = false);
+
+    /// As SenderClock's. It is the latency until this is called.
+    void set_headroom(Duration headroom) noexcept;
 
     /// Comes before each round of datagrams, which have arrived by `now`.
     void advance(TimePoint now) noexcept;
@@ -102,7 +106,9 @@ private:
     const Session& session_;
     const Encoding& encoding_;
     Duration latency_;
+    Duration headroom_ = latency_;
     Tally& tally_;
+    bool stays_;
     JitterBuffer buffer_;
 
     TimePoint now_{};

@@ -101,6 +101,12 @@ struct Line {
     }
 };
 
+struct Attribute {
+    const Line& line;
+    /// What comes before its value.
+    std::string_view prefix;
+};
+
 using Section = std::vector<Line>;
 
 /// The session's own lines, then those of each medium.
@@ -142,9 +148,12 @@ public:
             throw head.error("expected m=audio PORT RTP/AVP PAYLOAD");
         if (words[0] != "audio" || (words[2] != "rtp/avp" && words[2] != "rtp/avpf"))
             throw head.error("only audio over RTP/AVP can be received", ErrorCode::unsupported);
+        const std::string_view port = words[1].substr(0, words[1].find('/'));
+        if (port == "0")
+            throw head.error("port 0 says that it is turned off", ErrorCode::unsupported);
         Session session;
         read_encoding(std::span(words).subspan(3), session);
-        read_addresses(words[1].substr(0, words[1].find('/')), session);
+        read_addresses(port, session);
         read_channel_order(session);
         read_senders(session);
         read_clock(session);
@@ -238,36 +247,91 @@ private:
         }
     }
 
-    void read_senders(Session& session) const
+    /// The values of an attribute, from the narrowest level that has it: one source's (RFC 5576),
+    /// the medium's or the session's.
+    [[nodiscard]] std::vector<Attribute> attributes(std::string_view name) const
     {
-        constexpr std::string_view prefix = "a=source-filter:";
-        const Line* const line = find(prefix);
-        if (line == nullptr)
-            return;
-        const Words words = line->words(prefix);
-        if (words.size() < 5 || words[0] != "incl")
-            throw line->error("expected a=source-filter: incl IN IP4 GROUP SENDER");
-        for (const std::string_view sender : std::span(words).subspan(4))
-            session.senders.push_back(line->address(sender).host());
+        const std::string plain = fmt::format("a={}:", name);
+        const std::string of_source = fmt::format(" {}:", name);
+        std::vector<Attribute> found;
+        for (const Line& line : own_) {
+            const std::size_t at = line.folded.find(of_source);
+            if (line.folded.starts_with("a=ssrc:") && at != std::string::npos)
+                found.push_back(
+                    {line, std::string_view(line.folded).substr(0, at + of_source.size())});
+        }
+        for (const Section* section : {&own_, &session_}) {
+            if (!found.empty())
+                break;
+            for (const Line& line : *section) {
+                if (line.folded.starts_with(plain))
+                    found.push_back({line, std::string_view(line.folded).substr(0, plain.size())});
+            }
+        }
+        return found;
     }
 
+    /// RFC 4570. Each filter is for one destination, or for all.
+    void read_senders(Session& session) const
+    {
+        for (const auto& [line, prefix] : attributes("source-filter")) {
+            const Words words = line.words(prefix);
+            if (words.size() < 5 || (words[0] != "incl" && words[0] != "excl") || words[1] != "in")
+                throw line.error("expected a=source-filter: incl IN IP4 GROUP SENDER");
+            if (words[2] != "*" && words[2] != (session.rtp.is_ipv6() ? "ip6" : "ip4"))
+                continue;
+            if (words[3] != "*" && line.address(words[3]).host() != session.rtp.host())
+                continue;
+            for (const std::string_view word : std::span(words).subspan(4)) {
+                // A sender that is bound to no address of its own may name none.
+                if (const Address sender = line.address(word); !sender.is_wildcard())
+                    (words[0] == "incl" ? session.senders : session.excluded)
+                        .push_back(sender.host());
+            }
+        }
+    }
+
+    /// RFC 7273. Clocks that are named side by side are interchangeable.
     void read_clock(Session& session) const
     {
-        constexpr std::string_view reference = "a=ts-refclk:";
-        if (const Line* const line = find(reference)) {
-            session.reference_clock = line->after(reference);
-            if (!is_reference_clock(session.reference_clock))
-                throw line->error("expected a clock, such as ptp=IEEE1588-2008:traceable");
+        const auto tells_time = [](std::string_view clock) {
+            return is_ptp(clock) || is_ntp(clock);
+        };
+        for (const auto& [line, prefix] : attributes("ts-refclk")) {
+            const std::string_view clock = line.after(prefix);
+            if (!is_reference_clock(clock))
+                throw line.error("expected a clock, such as ptp=IEEE1588-2008:traceable");
+            if (session.reference_clock.empty() ||
+                (tells_time(clock) && !tells_time(session.reference_clock)))
+                session.reference_clock = clock;
         }
-        constexpr std::string_view direct = "a=mediaclk:direct=";
-        if (const Line* const line = find(direct)) {
-            const std::string_view value = line->after(direct);
-            const std::string_view offset = value.substr(0, value.find(' '));
-            const auto timestamp = line->integer(offset, "a timestamp", 0, UINT32_MAX);
-            // A clock that is pulled up or down by rate= is left to the sender's reports.
-            if (offset == value)
-                session.epoch_timestamp = timestamp;
+        if (const auto clocks = attributes("mediaclk"); !clocks.empty())
+            read_media_clock(clocks.front(), session);
+    }
+
+    static void read_media_clock(const Attribute& attribute, Session& session)
+    {
+        constexpr std::string_view direct = "direct=";
+        constexpr std::string_view rate = "rate=";
+        const Line& line = attribute.line;
+        for (const std::string_view word : line.words(attribute.prefix)) {
+            if (word.starts_with(direct))
+                session.epoch_timestamp =
+                    line.integer(word.substr(direct.size()), "a timestamp", 0, UINT32_MAX);
+            if (!word.starts_with(rate))
+                continue;
+            const Words parts = split(word.substr(rate.size()), "/");
+            if (parts.empty() || parts.size() > 2)
+                throw line.error("expected a rate such as rate=1000/1001");
+            session.pull = line.integer(parts[0], "a rate", 1, UINT32_MAX);
+            session.pull /= parts.size() == 2 ? line.integer(parts[1], "a rate", 1, UINT32_MAX) : 1;
+            // The RFC has a factor here, but ST 2110 senders give the rate itself.
+            if (session.pull > 2)
+                session.pull /= session.encoding.rate;
         }
+        // No card could follow more than that, so it is left to reports or arrivals.
+        if (std::abs(session.pull - 1) > 0.01)
+            session.epoch_timestamp.reset();
     }
 
     const Section& session_;

@@ -48,7 +48,8 @@ SenderClock::News SenderClock::on_packet(Duration time, TimePoint arrival) noexc
 SenderClock::News SenderClock::close_window(TimePoint now) noexcept
 {
     const Duration advance = advance_of(best_, line_);
-    const bool strays = advance > max_advance || -advance > (follows_ ? latency_ : latency_ / 2);
+    const Duration latest = follows_ ? headroom_ : std::min(latency_ / 2, headroom_);
+    const bool strays = advance > max_advance || -advance > latest;
     stray_windows_ = strays ? stray_windows_ + 1 : 0;
     if (stray_windows_ == 2) {
         stray_windows_ = 0;
@@ -86,7 +87,7 @@ SenderClock::News SenderClock::on_report(Duration time, TimePoint instant, TimeP
     const Duration advance = std::max(advance_of(best_, report), advance_of(last_best_, report));
     // Trust is harder to regain than to keep, so that it does not come and go.
     const int strictness = distrusts_ ? 2 : 1;
-    const bool credible = advance <= max_advance / strictness && -advance <= latency_ / strictness;
+    const bool credible = advance <= max_advance / strictness && -advance <= headroom_ / strictness;
     if (credible && (settled || !follows_)) {
         const bool is_news = (follows_ || distrusts_) && doubt_ >= least_step;
         report_count_ = 0;

@@ -27,6 +27,9 @@ public:
     /// The packet of time 0 came at `arrival`.
     SenderClock(Duration latency, TimePoint arrival) noexcept;
 
+    /// Packets that come more than `headroom` after their time are too late to be played.
+    void set_headroom(Duration headroom) noexcept { headroom_ = headroom; }
+
     News on_packet(Duration time, TimePoint arrival) noexcept;
     /// The sender says that it is at `time` at `instant`.
     News on_report(Duration time, TimePoint instant, TimePoint now) noexcept;
@@ -42,6 +45,7 @@ private:
     void go_by_arrivals() noexcept;
 
     Duration latency_;
+    Duration headroom_ = latency_;
     Reading line_;
     bool follows_ = false;
 

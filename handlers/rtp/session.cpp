@@ -5,6 +5,8 @@
 
 #include <fmt/core.h>
 
+#include <strings.h>
+
 #include <charconv>
 
 namespace ssm::rtp {
@@ -29,6 +31,16 @@ std::optional<Encoding> Encoding::of_static_type(std::uint32_t type) noexcept
 std::string Encoding::name() const
 {
     return fmt::format("L{}/{}/{}", 8 * width(), rate, channels);
+}
+
+bool is_ptp(std::string_view reference_clock) noexcept
+{
+    return reference_clock.size() >= 4 && strncasecmp(reference_clock.data(), "ptp=", 4) == 0;
+}
+
+bool is_ntp(std::string_view reference_clock) noexcept
+{
+    return reference_clock.size() >= 4 && strncasecmp(reference_clock.data(), "ntp=", 4) == 0;
 }
 
 Format Session::format() const

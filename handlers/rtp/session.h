@@ -35,6 +35,10 @@ struct Encoding {
     bool operator==(const Encoding&) const = default;
 };
 
+/// For a value of RFC 7273's `ts-refclk`.
+bool is_ptp(std::string_view reference_clock) noexcept;
+bool is_ntp(std::string_view reference_clock) noexcept;
+
 struct Session {
     Address rtp{};
     Address rtcp{};
@@ -45,11 +49,19 @@ struct Session {
     std::optional<std::uint8_t> payload_type{};
     /// The only hosts to listen to; if empty, any.
     std::vector<Host> senders{};
+    std::vector<Host> excluded{};
     /// RFC 7273's `ts-refclk`.
     std::string reference_clock{};
     /// With RFC 7273's `mediaclk:direct`: the timestamp at the reference clock's epoch.
     std::optional<std::uint32_t> epoch_timestamp{};
+    /// How fast the timestamps count, against the encoding's rate.
+    double pull = 1;
 
+    /// Whether timestamps tell the time on a PTP or NTP clock, so that no reports are needed.
+    [[nodiscard]] bool has_direct_clock() const noexcept
+    {
+        return epoch_timestamp && (is_ptp(reference_clock) || is_ntp(reference_clock));
+    }
     [[nodiscard]] Format format() const;
     /// Takes `HOST:PORT` or `[HOST]:PORT`. Throws invalid_argument and not_found.
     void set_address(std::string_view text);

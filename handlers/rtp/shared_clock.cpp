@@ -87,6 +87,7 @@ Options ClockQuality::parameters() const
 SharedClock::SharedClock(const HandlerArgs& args)
     : context_(args.context),
       stated_error_(args.options.time("clock_error", 1ns, ClockQuality::unknown_error)),
+      is_utc_(args.options.choice("timescale", {"tai", "utc"}) == "utc"),
       leap_seconds_(leap_seconds_of(kernel_status()))
 {
     const std::string name = args.options.text("clock").value_or("system");
@@ -113,7 +114,7 @@ Duration SharedClock::offset() const
     if (injected_)
         return injected_->now() - context_.now();
     return device_ < 0 ? lead_over_monotonic(CLOCK_REALTIME)
-                       : lead_over_monotonic(clock_of(device_)) - leap_seconds_;
+                       : lead_over_monotonic(clock_of(device_)) - leap_seconds();
 }
 
 ClockQuality SharedClock::quality() const

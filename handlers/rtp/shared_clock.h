@@ -24,7 +24,7 @@ struct ClockQuality {
 /// or a `std::shared_ptr<const Timebase>` in Endpoint::object. It is only ever read.
 class SharedClock {
 public:
-    /// Takes `clock` and `clock_error`. Throws if the device is not a clock.
+    /// Takes `clock`, `clock_error` and `timescale`. Throws if the device is not a clock.
     explicit SharedClock(const HandlerArgs& args);
     SharedClock(const SharedClock&) = delete;
     SharedClock& operator=(const SharedClock&) = delete;
@@ -33,7 +33,10 @@ public:
     /// What it shows, minus the manager's time. Throws if its device has gone.
     [[nodiscard]] Duration offset() const;
     /// PTP's time minus Unix time.
-    [[nodiscard]] Duration leap_seconds() const noexcept { return leap_seconds_; }
+    [[nodiscard]] Duration leap_seconds() const noexcept
+    {
+        return is_utc_ ? Duration{} : leap_seconds_;
+    }
     [[nodiscard]] ClockQuality quality() const;
 
     /// Warns once each time that it is found not to be synchronized. Cheap to call often.
@@ -42,6 +45,7 @@ public:
 private:
     Context& context_;
     std::optional<Duration> stated_error_;
+    bool is_utc_;
     std::shared_ptr<const Timebase> injected_;
     int device_ = -1;
     Duration leap_seconds_{};

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include <cstring>
+#include <set>
 
 namespace ssm::rtp {
 namespace {
@@ -144,12 +145,18 @@ void Socket::join(const Address& group, unsigned interface, std::span<const Host
     group_req any{};
     any.gr_interface = interface;
     std::memcpy(&any.gr_group, &group.v6_, group.size());
-    const auto source = senders.size() == 1 ? group.with_host(senders[0]) : std::nullopt;
-    if (!source)
+    // The kernel's usual limit for one socket.
+    constexpr std::size_t most_sources = 10;
+    std::set<Host> sources(senders.begin(), senders.end());
+    std::erase_if(sources, [&](const Host& host) { return !group.with_host(host); });
+    if (sources.empty() || sources.size() > most_sources)
         return set(level, MCAST_JOIN_GROUP, any, action);
-    group_source_req one{interface, any.gr_group, {}};
-    std::memcpy(&one.gsr_source, &source->v6_, source->size());
-    set(level, MCAST_JOIN_SOURCE_GROUP, one, action);
+    for (const Host& host : sources) {
+        const Address source = group.with_host(host).value_or(group);
+        group_source_req one{interface, any.gr_group, {}};
+        std::memcpy(&one.gsr_source, &source.v6_, source.size());
+        set(level, MCAST_JOIN_SOURCE_GROUP, one, action);
+    }
 }
 
 Socket Socket::listening(const Address& address, const std::string& interface,

@@ -66,7 +66,7 @@ public:
     static constexpr std::size_t batch = 32;
 
     /// Gets only what is sent to `address`. A multicast group is joined on `interface`, and
-    /// for one source if there is one of `senders`.
+    /// for `senders` alone if there are any.
     static Socket listening(const Address& address, const std::string& interface = {},
                             std::span<const Host> senders = {});
     static Socket sending(const Address& destination, const SendingTerms& terms);

@@ -51,6 +51,7 @@ public:
         : context_(args.context), session_(session_of(args)),
           latency_(args.options.time("latency", 2ms, max_latency).value_or(400ms)),
           timeout_(args.options.time("timeout", 2 * report_interval, 24h)),
+          stays_(args.options.flag("stay").value_or(false)),
           period_(std::clamp<Duration>(latency_ / 32, 250us, 10ms)), clock_(args),
           rtp_(Socket::listening(session_.rtp, args.options.text("interface").value_or(""),
                                  session_.senders)),
@@ -87,7 +88,7 @@ public:
         if (flushing_ || concluded_)
             return;
         stale_ = context_.now() > std::exchange(fresh_until_, TimePoint::min());
-        reception_.emplace(session_, latency_, tally_);
+        reception_.emplace(session_, latency_, tally_, stays_);
         start_time_ = plan.time;
         next_frame_.reset();
         shift_.reset();
@@ -176,6 +177,9 @@ private:
         if (std::exchange(stale_, false))
             drop_backlog();
         reception_->advance(now);
+        // The quickest packets are judged, and the others wait for up to two rounds.
+        if (const auto room = context_.headroom())
+            reception_->set_headroom(std::max(*room - 3 * period_, latency_ / 8));
         // Reports first: one comes just before the packets that it is for.
         const auto reports = rtcp_.receive(datagrams_);
         const Duration shared_now =
@@ -196,7 +200,7 @@ private:
                 tally_.overflowed += overflows - std::exchange(overflows_seen_, overflows);
             }
         }
-        if (session_.epoch_timestamp && now >= next_mapping_ && reception_->position())
+        if (session_.has_direct_clock() && now >= next_mapping_ && reception_->position())
             map_directly(now);
         doubt_ = reception_->doubt();
         return drained && reports.size() < Socket::batch;
@@ -214,13 +218,16 @@ private:
     /// AES67 devices need no reports: their timestamps count from the epoch of their clock.
     void map_directly(TimePoint now)
     {
-        const bool ptp = strncasecmp(session_.reference_clock.c_str(), "ptp=", 4) == 0;
-        if (!ptp && strncasecmp(session_.reference_clock.c_str(), "ntp=", 4) != 0)
-            return;
-        const Duration offset = clock_.offset() + (ptp ? clock_.leap_seconds() : ntp_epoch_lead);
-        const std::int64_t frame = session_.encoding.frames(now.time_since_epoch() + offset);
-        reception_->take_mapping(static_cast<std::uint32_t>(*session_.epoch_timestamp + frame),
-                                 TimePoint(session_.encoding.time(frame) - offset));
+        const Duration offset =
+            clock_.offset() +
+            (is_ptp(session_.reference_clock) ? clock_.leap_seconds() : ntp_epoch_lead);
+        const double rate = session_.encoding.rate * session_.pull;
+        const long double frames =
+            std::chrono::duration<long double>(now.time_since_epoch() + offset).count() * rate;
+        const std::int64_t frame = std::llround(frames);
+        reception_->take_mapping(
+            static_cast<std::uint32_t>(session_.epoch_timestamp.value_or(0) + frame),
+            now + from_seconds(static_cast<double>(frame - frames) / rate));
         next_mapping_ = now + report_interval;
     }
 
@@ -265,6 +272,7 @@ private:
     Session session_;
     Duration latency_;
     std::optional<Duration> timeout_;
+    bool stays_;
     Duration period_;
     SharedClock clock_;
     Socket rtp_;

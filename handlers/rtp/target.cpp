@@ -18,6 +18,8 @@ constexpr Duration short_packet_grace = 20ms;
 /// BYE is repeated, as it may be lost. It keeps its distance, because some receivers stop at once.
 constexpr int bye_count = 3;
 constexpr Duration bye_interval = 40ms;
+/// A source that has stalled goes on this far ahead of its packets.
+constexpr Duration stall_cushion = 100ms;
 /// AF41, which AES67 gives to media.
 constexpr int media_dscp = 34;
 
@@ -115,7 +117,8 @@ public:
 
     void start(const Reading& plan) override
     {
-        anchored_ = false;
+        anchored_ = has_slipped_ = false;
+        overdue_wakes_ = 0;
         const bool mutes = std::abs(plan.rate - 1) > 0.02;
         if (!std::exchange(muted_, mutes) && mutes)
             context_.warn("RTP carries sound only at rate 1; nothing is sent until then");
@@ -146,7 +149,11 @@ public:
         timeline_ = context_.timeline();
         const TimePoint now = context_.now();
         clock_.supervise(now);
+        if (has_slipped_)
+            context_.report_position({timeline_.at(now), now, timeline_.rate});
         dispatch();
+        if (origin_ && staged_ == 0 && timeline_.running() && now > due())
+            ++overdue_wakes_;
         // Reports go on in a pause, for the sake of receivers that join or might give up.
         if (member_->line && member_->byes == 0) {
             if (now >= next_report_)
@@ -164,6 +171,9 @@ public:
             taken_ = 0;
             anchored_ = false;
         }
+        // After one wake-up alone it is this machine that has stalled, and a burst makes up for it.
+        if (std::exchange(overdue_wakes_, 0) > 1)
+            slip_if_late();
         // Its front has been taken already if it had to wait.
         const std::size_t frame_size = encoding_.frame_size();
         const std::size_t used = (taken_ - encoding_.frames(buffer.time - *origin_)) * frame_size;
@@ -229,6 +239,20 @@ private:
         return timeline_.when(*origin_ + encoding_.time(taken_ - staged_) - advance_);
     }
 
+    /// What a stalled source gives would be too late for the receivers, so the stream's time steps
+    /// back. That has no effect if another member leads.
+    void slip_if_late()
+    {
+        const TimePoint now = context_.now();
+        const Duration bearable =
+            advance_ > 0s ? std::max(advance_ / 2, stall_cushion) : 2 * stall_cushion;
+        if (!timeline_.running() || now - due() <= bearable)
+            return;
+        context_.report_position({timeline_.at(due() - stall_cushion), now, timeline_.rate});
+        timeline_ = context_.timeline();
+        has_slipped_ = true;
+    }
+
     /// Sends what is staged, or arranges to be woken for it. True if nothing is left.
     bool dispatch(bool complete = false)
     {
@@ -251,6 +275,10 @@ private:
         const TimePoint instant = due();
         const std::int64_t frames = std::exchange(staged_, 0);
         Member& member = *member_;
+        // The RTP clock runs on when the stream's time slips, as it does through a pause.
+        if (member.line &&
+            instant - member.line->when(encoding_.time(member.next_frame)) > stall_cushion)
+            anchored_ = false;
         const std::int64_t frame = anchored_ || !member.line
                                        ? member.next_frame
                                        : encoding_.frames(member.line->at(instant));
@@ -344,6 +372,10 @@ private:
     TimePoint short_until_{};
     /// Whether the staged frames follow straight on from the last packet.
     bool anchored_ = false;
+    /// Wake-ups at which data was due and none had come.
+    std::uint64_t overdue_wakes_ = 0;
+    /// It has reported its position, and so has to go on doing that.
+    bool has_slipped_ = false;
     Ending ending_ = Ending::none;
 
     std::optional<Member> member_;

@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import time
+import wave
 from pathlib import Path
 
 import pytest
@@ -232,3 +233,42 @@ def test_a_description_carries_the_speakers(ssmctl, port, layout, channels, orde
     assert f"48000 Hz, {heard}," in done.stderr.decode()
     samples = memoryview(done.stdout).cast("h")
     assert [any(samples[c::channels]) for c in range(channels)] == [False] * (channels - 1) + [True]
+
+
+def test_a_receiver_that_stays_records_one_sender_after_another(ssmctl, wav, receive, port):
+    data = wav.write("a.wav", 4800, 48000, width=3) + wav.write("b.wav", 4801, 48000, width=3)
+    receiver = receive(f"rtp:127.0.0.1:{port}", "stay=true", "--name", "room")
+    for song, size in (("a.wav", 6 * 4800), ("b.wav", len(data))):
+        ssmctl.ok("stream", song, "--to", f"rtp:127.0.0.1:{port}")
+        until(lambda: ssmctl.status_when("room", "running")["streams"][0]["bytes"] == size)
+    receiver.send_signal(signal.SIGINT)
+    assert receiver.wait(60) == 0
+    assert wav.read("out.wav") == data
+
+
+@pytest.mark.parametrize("width", [2, 3])
+def test_we_receive_from_pipewire_by_the_sdp_that_it_announces(ssmctl, pipewire, receive, wav, port,
+                                                               width):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as announcements:
+        announcements.bind(("127.0.0.1", 0))
+        announcements.settimeout(60)
+        settings = {"sap.ip": "127.0.0.1", "sap.port": announcements.getsockname()[1],
+                    "source.ip": "127.0.0.1", "destination.ip": "127.0.0.1",
+                    "destination.port": port, "audio.format": f"S{8 * width}BE",
+                    "sess.ts-refclk": "private",
+                    "stream.props": {"node.name": "network", "media.class": "Audio/Sink"}}
+        pipewire.spawn("pw-cli", "-m", "load-module", "libpipewire-module-rtp-sink",
+                       json.dumps(settings), stdout=subprocess.DEVNULL)
+        Path("show.sdp").write_bytes(announcements.recv(2048).partition(b"application/sdp\0")[2])
+    receiver = receive("show.sdp", "stay=true", "--name", "room")
+    pipewire.node("network")
+
+    # PipeWire loses sound if the machine stalls, so some of it has to be there, but exactly.
+    with wave.open("in.wav", "wb") as song:
+        song.setparams((2, width, 48000, 0, "NONE", ""))
+        song.writeframes((pattern := random.Random(1).randbytes(2 * width * 100)) * 480 * 60)
+    pipewire.spawn("pw-play", "--target", "network", "in.wav")
+    until(lambda: size_of("out.wav") and pattern * 10 in Path("out.wav").read_bytes())
+    receiver.send_signal(signal.SIGINT)
+    assert receiver.wait(60) in (0, 3)
+    assert wav.shape("out.wav")[1:] == (48000, 2, width)

@@ -159,6 +159,18 @@ TEST(RtpReception, ARestartedSenderGoesOnAtThePresentTime)
     }
 }
 
+TEST(RtpReception, AnExcludedHostIsNotListenedTo)
+{
+    Listener listener;
+    listener.session.excluded = {Host{}};
+    listener.play(Peer{}, 0, 5);
+    EXPECT_EQ(listener.samples.size(), 0);
+    for (int n = 0; n < 5; ++n)
+        listener.take(Peer{}.packet(n), Host{1});
+    listener.wait(200ms);
+    EXPECT_EQ(listener.samples.size(), 5 * Peer::frames);
+}
+
 TEST(RtpReception, ItHoldsNoMoreThanItsCapacity)
 {
     Listener listener;

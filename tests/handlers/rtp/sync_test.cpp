@@ -28,6 +28,37 @@ protected:
         return relay;
     }
 
+    /// `a` plays a device whose timestamps count from the epoch of a clock that is `lead` ahead of
+    /// Unix time, and whose reports have that clock's time too.
+    void expect_direct_clock(const std::string& media_clock, const Options& words, Duration lead,
+                             double pull = 1)
+    {
+        const ssm::test::Scratch folder;
+        std::ofstream(folder / "desk.sdp")
+            << "v=0\nc=IN IP4 " << at_a.host_text() << "\nm=audio 25004 RTP/AVP 97\n"
+            << "a=rtpmap:97 L16/8000\na=ts-refclk:ptp=IEEE1588-2008:traceable\n"
+            << "a=mediaclk:direct=1000" << media_clock << "\n";
+        Endpoint desk = a.rtp(at_a, words);
+        desk.location = folder / "desk.sdp";
+        a.run(desk, {card("0")});
+
+        // A time that is a whole number of frames at either rate.
+        const Duration began = (world.date() + lead) / 125125us * 125125us - lead;
+        const auto frame = (began + lead) / (pull == 1 ? 125us : 125125ns);
+        const Peer peer{.first_timestamp = static_cast<std::uint32_t>(1000 + frame)};
+        Socket socket = Socket::sending(at_a, {});
+        for (int n = 0; n < 780; ++n, world.pass(Peer::packet_time)) {
+            socket.send(at_a, peer.packet(n));
+            if (n % 100 == 50)
+                socket.send(at_a.with_port(25005), peer.report(0, began + 37s));
+        }
+        const double heard = (a.heard() * 32768 - 1) / 8000;
+        EXPECT_NEAR(heard, to_seconds(world.date() - began) * pull - 0.4, 50e-6);
+        EXPECT_EQ(a.parameters().text("timing"), "clock");
+        EXPECT_EQ(a.parameters().text("refclk"), "ptp=IEEE1588-2008:traceable");
+        EXPECT_THAT(a.warnings(), IsEmpty());
+    }
+
     const Address at_a = own_address(25004);
     const Address at_b = own_address(25006);
     const Address at_relay = own_address(25008);
@@ -263,24 +294,94 @@ TEST_F(RtpSync, NothingIsSentAtAnotherRate)
 
 TEST_F(RtpSync, TimestampsThatCountFromThePtpEpochNeedNoReports)
 {
-    const ssm::test::Scratch folder;
-    std::ofstream(folder / "desk.sdp")
-        << "v=0\nc=IN IP4 " << at_a.host_text() << "\nm=audio 25004 RTP/AVP 97\n"
-        << "a=rtpmap:97 L16/8000\na=ts-refclk:ptp=IEEE1588-2008:traceable\n"
-        << "a=mediaclk:direct=1000\n";
-    Endpoint desk = a.rtp(at_a);
-    desk.location = folder / "desk.sdp";
-    a.run(desk, {card("0")});
+    expect_direct_clock(" rate=8000", {}, 37s);
+}
 
-    const Duration began = world.date();
-    const Peer peer{.first_timestamp = static_cast<std::uint32_t>(1000 + (began + 37s) / 125us)};
-    Socket socket = Socket::sending(at_a, {});
-    world.pass(30ms);
-    for (int n = 0; n < 400; ++n, world.pass(Peer::packet_time))
-        socket.send(at_a, peer.packet(n));
-    const double frame = a.heard() * 32768 - 1;
-    EXPECT_NEAR(frame / 8000, to_seconds(world.date() - began - 400ms), 50e-6);
-    EXPECT_EQ(a.parameters().text("refclk"), "ptp=IEEE1588-2008:traceable");
+TEST_F(RtpSync, PtpTimeMayBeUtc)
+{
+    expect_direct_clock("", {{"timescale", "utc"}}, 0s);
+}
+
+TEST_F(RtpSync, ADirectClockMayBePulledDown)
+{
+    expect_direct_clock(" rate=1000/1001", {}, 37s, 1000. / 1001);
+}
+
+TEST_F(RtpSync, AReceiverThatStaysPlaysEachSenderWholeAndInSync)
+{
+    a.run(a.rtp(at_a, {{"stay", "true"}}), {card("-200"), harness::Bench::target(a.recording)});
+    for (const Duration rest : {0s, 3s, 0s}) {
+        sender.run(saw(3s), {card("100"), sender.rtp(at_a, {{"latency", "400ms"}})});
+        world.pass(2700ms);
+        EXPECT_NEAR(world.skew(a, sender), 0, 100);
+        while (sender.streams[1].state() != State::ended)
+            world.pass(10ms);
+        world.pass(rest);
+    }
+    world.pass(1s);
+    EXPECT_EQ(a.streams[0].state(), State::running);
+    EXPECT_EQ(a.recording.bytes().size(), 3 * 9 * 8000);
+    EXPECT_THAT(a.warnings(), IsEmpty());
+    expect_undisturbed(a);
+}
+
+TEST_F(RtpSync, NoOffsetOfItsClockLeavesAReceiverSilent)
+{
+    sender.run(saw(60s), {sender.rtp(at_a)});
+    for (const Duration offset : {-990ms, 200ms, 300ms, 340ms, 375ms, 399ms, 500ms}) {
+        for (const Duration latency : {10ms, 200ms}) {
+            a.clock->step(offset);
+            a.run(a.rtp(at_a), {{"sim:", {{"latency", to_string(latency)}, {"format", "f32"}}}});
+            world.pass(2500ms);
+            const Duration skipped = a.statistics().skipped;
+            world.pass(510ms);
+            SCOPED_TRACE(to_string(offset) + ", " + to_string(latency));
+            EXPECT_EQ(a.statistics().skipped, skipped);
+            const double first = a.heard();
+            world.pass(100ms);
+            EXPECT_NEAR(std::remainder(a.heard() - first, 1), 0.1, 0.01);
+            if (offset + latency < 300ms) {
+                EXPECT_EQ(a.parameters().text("timing"), "clock");
+            }
+            a.streams.clear();
+            a.clock->step(-offset);
+        }
+    }
+}
+
+/// Gives a level at the pace at which it is played, but for a stall of 3 s after the first second.
+class StallingSource final : public Source {
+public:
+    explicit StallingSource(const HandlerArgs& args) : context_(args.context) {}
+
+    [[nodiscard]] Format format() const override { return pcm_format(SampleFormat::s24, 8000, 1); }
+    FillResult fill(WritableBuffer& buffer) override
+    {
+        const TimePoint due = began_ + buffer.time + (buffer.time < 1s ? -500ms : 2500ms);
+        context_.wake_at(due);
+        if (context_.now() < due)
+            return FillResult::wait;
+        buffer.size = std::size_t{3} * 160;
+        std::fill_n(buffer.memory.begin(), buffer.size, std::byte{0x40});
+        return FillResult::more;
+    }
+
+private:
+    Context& context_;
+    TimePoint began_ = context_.now();
+};
+
+TEST_F(RtpSync, ASenderWhoseSourceStallsGoesOnInSync)
+{
+    sender.bench.manager().add_handler({.name = "stalls", .source = make<StallingSource>});
+    a.run(a.rtp(at_a), {card("-200")});
+    sender.run("stalls:", {sender.rtp(at_a)});
+    world.pass(8s);
+    EXPECT_NEAR(a.heard(), 0.5, 0.01);
+    EXPECT_EQ(a.parameters().text("timing"), "clock");
+    EXPECT_EQ(sender.count("unsent_packets"), 0);
+    EXPECT_THAT(a.warnings(), IsEmpty());
+    expect_undisturbed(a);
 }
 
 TEST_F(RtpSync, AFloodIsCountedAndTheStreamGoesOn)
