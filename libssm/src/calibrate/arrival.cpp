@@ -106,8 +106,7 @@ public:
             return {Hearing::Verdict::unsteady};
         // Student's t for 95%, over the root of the count.
         const double random = scatter * (times.size() == repeats ? 1.24 : 1.59);
-        // The side lobes of reflections move a top by up to a hundredth of the pulse.
-        const double uncertainty = std::hypot(random, blur(), pulse_length() / 100);
+        const double uncertainty = std::hypot(random, blur(), early_rise());
         if (uncertainty > most_uncertainty)
             return {Hearing::Verdict::noisy};
 
@@ -207,19 +206,35 @@ private:
             times = std::move(rest);
     }
 
-    /// In seconds: how much more slowly the pulse rises than a clean one. Its top may be that late,
-    /// as when a reflection runs into it.
+    /// In seconds: how far its top may have been moved by a reflection that runs into it, going by
+    /// how unlike a clean pulse it is.
     [[nodiscard]] double blur() const
     {
-        const float half = common_[first_] / 2;
+        constexpr std::int64_t reach = 2 * Band::resolution;
+        const double top = top_near(common_, first_);
+        double misfit = 0;
+        for (std::int64_t lag = first_ - reach; lag <= first_ + reach; ++lag) {
+            const double distance = (static_cast<double>(lag) - top) / Band::half_width;
+            const double clean = std::exp2(-distance * distance);
+            misfit = std::max(misfit, std::abs(common_[lag] / common_[first_] - clean));
+        }
+        return std::min(misfit, 2.0) * pulse_length() / 3;
+    }
+
+    /// In seconds: how much too early the pulse reaches a third of its height. The direct sound may
+    /// lie there, on the flank of a louder reflection.
+    [[nodiscard]] double early_rise() const
+    {
+        constexpr double clean_rise = 1.3 * Band::half_width;
+        const float level = common_[first_] / 3;
         std::int64_t foot = first_;
-        while (common_[foot] > half && first_ - foot < margin)
+        while (common_[foot] > level && first_ - foot < margin / 2)
             --foot;
-        const double part = common_[foot] <= half
-                                ? (half - common_[foot]) / (common_[foot + 1] - common_[foot])
+        const double part = common_[foot] <= level
+                                ? (level - common_[foot]) / (common_[foot + 1] - common_[foot])
                                 : 0;
         const double rise = top_near(common_, first_) - static_cast<double>(foot) - part;
-        return std::max(rise - 1.05 * Band::half_width, 0.0) * period();
+        return std::max(rise - clean_rise, 0.0) * period();
     }
 
     /// From the repeat that had the least in its way.

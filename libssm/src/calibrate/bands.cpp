@@ -12,6 +12,9 @@
 namespace ssm::sweeps {
 namespace {
 
+/// In a narrower band, the direct sound could not be told from the first reflections.
+constexpr std::int64_t longest_step = 16;
+
 using Spectrum = std::vector<std::complex<float>>;
 
 template <typename State>
@@ -93,7 +96,7 @@ std::vector<Band> deconvolve(std::span<const float> recording)
 
     std::vector<Band> bands;
     float highest = 0;
-    for (std::int64_t step = 1; step <= grid; step *= 2) {
+    for (std::int64_t step = 1; step <= longest_step; step *= 2) {
         bands.push_back(cut_band(transfer, size, step));
         highest = std::max(highest, std::ranges::max(bands.back().envelope));
     }

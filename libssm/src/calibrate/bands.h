@@ -29,7 +29,7 @@ struct Band {
     }
 };
 
-/// Bands up to 16 kHz, 8 kHz and so on down to 500 Hz, for loudspeakers that give less than all.
+/// Bands up to 16 kHz, 8 kHz and so on down to 1 kHz, for loudspeakers that give less than all.
 std::vector<Band> deconvolve(std::span<const float> recording);
 
 } // namespace ssm::sweeps

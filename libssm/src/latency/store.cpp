@@ -13,6 +13,9 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include <fstream>
+#include <sstream>
+
 namespace ssm {
 namespace {
 
@@ -41,6 +44,23 @@ auto on_file(const fs::path& file, Action action)
     }
 }
 
+/// Which one it is could only be guessed, and a name that is misread fits no card.
+void refuse_code_page(const fs::path& file)
+{
+    std::string bytes;
+    std::ifstream stream(file, std::ios::binary);
+    // UTF-16 has a null byte in each ASCII letter.
+    if (!std::getline(stream, bytes, '\0').eof())
+        return;
+    std::istringstream lines(bytes);
+    std::string line;
+    for (int number = 1; std::getline(lines, line); ++number) {
+        if (!recode(line, "UTF-8"))
+            fail(ErrorCode::invalid_argument, "{}:{}: it is not UTF-8; save the file as that",
+                 file.string(), number);
+    }
+}
+
 LatencyDocument read_document(const fs::path& file)
 {
     // A service may be barred from the folder, and then has no such file either.
@@ -50,8 +70,14 @@ LatencyDocument read_document(const fs::path& file)
         return {};
     if (!fs::is_regular_file(status))
         fail(ErrorCode::invalid_argument, "{}: it is not a regular file", file.string());
-    return parse_latencies(on_file(file, [&] { return read_text_file(file, largest_file); }),
-                           file.string());
+    LatencyDocument document = parse_latencies(
+        on_file(file, [&] { return read_text_file(file, largest_file); }), file.string());
+    const auto is_ascii = [](const StoredLatency& entry) {
+        return std::ranges::all_of(entry.device, [](unsigned char byte) { return byte < 0x80; });
+    };
+    if (!std::ranges::all_of(document.entries, is_ascii))
+        refuse_code_page(file);
+    return document;
 }
 
 void replace_text(const fs::path& file, std::string_view text)

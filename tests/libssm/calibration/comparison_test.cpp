@@ -111,6 +111,14 @@ TEST(Arrival, IsRightOrRefusedAsTheNoiseRises)
     EXPECT_LT(refusals, steps - 1);
 }
 
+TEST(Arrival, OnTheFlankOfALouderReflectionIsRefused)
+{
+    expect_refusal(
+        beside_plain(
+            {.delay = 0.05, .reflections = {{0.0006, 1.5}}, .loudspeaker = brick_wall(2000)}),
+        {"b: there is too much noise or reverberation at mic"});
+}
+
 TEST(Repeats, GiveTheScatter)
 {
     constexpr double frame = 1.0 / sweeps::rate;

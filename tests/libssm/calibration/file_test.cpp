@@ -48,7 +48,11 @@ protected:
         create_directories(file_.parent_path());
         std::ofstream(file_, std::ios::binary) << text;
     }
-    [[nodiscard]] std::string text() const { return read_text_file(file_, 1 << 20); }
+    [[nodiscard]] std::string text() const
+    {
+        std::ifstream stream(file_, std::ios::binary);
+        return {std::istreambuf_iterator<char>(stream), {}};
+    }
 
     Scratch scratch_;
     std::filesystem::path file_ = scratch_ / "new/ssm/devices.toml";
@@ -183,6 +187,7 @@ TEST_F(CalibrationFile, ThatIsDamagedIsNamedWithItsLineAndLeftAlone)
         {"version = 1\n[target]", ":2: begin each entry with [[target]]"},
         {"version = 1\na.a.a.a.a.a.a.a.a.a = 1", ":2: a line has at most 8 dots"},
         {"\nversion = 2\nnew = 1", ":2: this ssm reads version 1; install a newer one"},
+        {"version = 1\n[[target]]\ndevice = 'sim:K\xfc'\nlatency = 0", ":3: it is not UTF-8"},
         {head.substr(12), ":1: the version is missing"},
         {std::string(300'000, '\n'), ": it is larger than the limit of 256 KiB"}};
     for (const auto& each : cases) {
