@@ -24,12 +24,34 @@ public:
     {
         if (program_[at_].length != 0)
             idle_steps_ = 0;
+        position_ += std::min(program_[at_].length, endless - position_);
         go_to(at_ + 1);
     }
+
+    /// The length of all data before the current step.
+    [[nodiscard]] std::int64_t position() const noexcept { return position_; }
 
     /// Goes to the data that holds `position`, and returns how far into it that is. At the edge of
     /// data, it stops short of the cues and messages that stand there.
     std::int64_t seek(std::int64_t position)
+    {
+        const std::int64_t lap_length = program_.rest(0).length;
+        lap_ = lap_length != 0 ? std::min(position / lap_length, program_.laps() - 1) : 0;
+        const std::int64_t into = seek_in_lap(position - lap_ * lap_length);
+        position_ = position - into;
+        return into;
+    }
+
+private:
+    /// Calls within calls can multiply a short list beyond any patience.
+    static constexpr std::size_t max_idle_steps = 1'000'000;
+
+    struct Frame {
+        std::size_t opened_at;
+        std::int64_t passes_left;
+    };
+
+    std::int64_t seek_in_lap(std::int64_t position)
     {
         at_ = depth_ = 0;
         std::map<std::size_t, std::int64_t> left_at_branch;
@@ -50,15 +72,6 @@ public:
         }
         return position;
     }
-
-private:
-    /// Calls within calls can multiply a short list beyond any patience.
-    static constexpr std::size_t max_idle_steps = 1'000'000;
-
-    struct Frame {
-        std::size_t opened_at;
-        std::int64_t passes_left;
-    };
 
     void go_to(std::size_t step)
     {
@@ -96,6 +109,13 @@ private:
             }
             go_to(frames_[depth_].opened_at + 1);
             return true;
+        case Operation::exit:
+            if (lap_ + 1 == program_.laps())
+                return false;
+            ++lap_;
+            depth_ = 0;
+            go_to(0);
+            return true;
         default:
             return false;
         }
@@ -128,6 +148,8 @@ private:
 
     const Program& program_;
     std::size_t at_ = 0;
+    std::int64_t lap_ = 0;
+    std::int64_t position_ = 0;
     std::array<Frame, Playlist::max_depth> frames_{};
     std::size_t depth_ = 0;
     std::size_t idle_steps_ = 0;

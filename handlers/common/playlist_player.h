@@ -122,10 +122,7 @@ public:
 
     [[nodiscard]] std::optional<Duration> duration() const final
     {
-        const std::int64_t length = program_.rest(0).length;
-        if (program_.has(Operation::wait) || length / unit_ >= max_time / std::chrono::seconds(1))
-            return {};
-        return frames_to_time(length, unit_);
+        return program_.duration(unit_);
     }
 
     FillResult fill(WritableBuffer& buffer) final

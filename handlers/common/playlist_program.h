@@ -38,9 +38,10 @@ public:
         std::size_t last = 0;
     };
 
-    /// `place` is what errors call a step's number. Throws invalid_argument.
-    Program(std::vector<Step> steps, std::string_view place)
-        : steps_(std::move(steps)), place_(place), links_(steps_.size() + 1),
+    /// `place` is what errors call a step's number. It is run `laps` times, which may be
+    /// Playlist::forever. Throws invalid_argument.
+    Program(std::vector<Step> steps, std::string_view place, std::int64_t laps = 1)
+        : steps_(std::move(steps)), place_(place), laps_(laps), links_(steps_.size() + 1),
           rests_(steps_.size() + 1), under_way_(steps_.size() + 1)
     {
         if (steps_.size() > Playlist::max_instructions)
@@ -50,7 +51,13 @@ public:
         link();
         if (const Rest whole = measure(0, 0); whole.outcome == Outcome::returns)
             refuse(whole.last, "it is reached without a call; put an exit before its label");
+        if (laps > 1 && rest(0).length == 0)
+            throw Error(ErrorCode::invalid_argument, "it cannot be looped, since it lasts no time");
     }
+
+    [[nodiscard]] std::int64_t laps() const noexcept { return laps_; }
+    /// Of all laps.
+    [[nodiscard]] std::int64_t length() const noexcept { return product(rest(0).length, laps_); }
 
     [[nodiscard]] const Step& operator[](std::size_t at) const noexcept { return steps_[at]; }
     /// Where a branch or call leads; for a loop, its end.
@@ -62,6 +69,14 @@ public:
     {
         return std::any_of(steps_.begin(), steps_.end(),
                            [&](const Step& step) { return step.operation == operation; });
+    }
+
+    /// If lengths count `unit` to the second. Empty if it waits, or has no end in sight.
+    [[nodiscard]] std::optional<Duration> duration(std::uint32_t unit) const
+    {
+        if (has(Operation::wait) || length() / unit >= max_time / std::chrono::seconds(1))
+            return {};
+        return frames_to_time(length(), unit);
     }
 
     [[noreturn]] void refuse(std::size_t at, std::string_view why) const
@@ -79,6 +94,11 @@ private:
     static std::int64_t sum(std::int64_t a, std::int64_t b) noexcept
     {
         return a > endless - b ? endless : a + b;
+    }
+
+    static std::int64_t product(std::int64_t length, std::int64_t count) noexcept
+    {
+        return length > endless / count ? endless : length * count;
     }
 
     void link()
@@ -135,7 +155,7 @@ private:
         const std::int64_t count = steps_[at].value;
         if (inner.length == 0)
             refuse(at, "it repeats without data");
-        inner.length = inner.length > endless / count ? endless : inner.length * count;
+        inner.length = product(inner.length, count);
         if (count == Playlist::forever)
             inner.outcome = Outcome::stops;
         return inner;
@@ -213,6 +233,7 @@ private:
 
     std::vector<Step> steps_;
     std::string_view place_;
+    std::int64_t laps_;
     std::vector<std::size_t> links_;
     std::vector<std::optional<Rest>> rests_;
     /// One more than the depth at which a step is being measured.

@@ -25,10 +25,8 @@ public:
 
     Format connect(const Format& input, const Format& /*wanted*/) override
     {
-        if (!input.compressed)
-            throw Error(ErrorCode::unsupported,
-                        to_string(input) + " is not compressed, and needs no decoding");
-        decoder_ = input.type == MediaType::video
+        decoder_ = !input.compressed ? make_copier(input)
+                   : input.type == MediaType::video
                        ? make_video_decoder(input, context_, damage_, threads_)
                    : input.type == MediaType::audio ? make_audio_decoder(input, damage_)
                                                     : make_text_decoder(input, damage_);

@@ -37,5 +37,7 @@ std::unique_ptr<Decoder> make_audio_decoder(const Format& input, Damage& damage)
 std::unique_ptr<Decoder> make_video_decoder(const Format& input, Context& context, Damage& damage,
                                             int threads);
 std::unique_ptr<Decoder> make_text_decoder(const Format& input, Damage& damage);
+/// For what is decoded already, as a list gives its films. Throws unsupported for other data.
+std::unique_ptr<Decoder> make_copier(const Format& input);
 
 } // namespace ssm::ffmpeg

@@ -3,70 +3,8 @@
 
 #include "common/sample_bits.h"
 
-#include <ssm/files.h>
-#include <ssm/text.h>
-
 namespace ssm::playlist {
 namespace {
-
-/// Text that decode_text() took for a Western code page, as it reads in `code_page`, if it does.
-std::string reread(const std::string& text, const char* code_page)
-{
-    for (const char* assumed : {"CP1252", "ISO-8859-1"}) {
-        if (const auto bytes = recode(text, "UTF-8", assumed))
-            return recode(*bytes, code_page).value_or(text);
-    }
-    return text;
-}
-
-namespace fs = std::filesystem;
-
-template <typename Action>
-auto at_line(const Step& step, Action action)
-{
-    try {
-        return action();
-    } catch (const Error& error) {
-        throw Error(error.code(), fmt::format("line {}: {}", step.number, error.what()));
-    }
-}
-
-/// Gives each entry the path of its file. A list does not say which code page it is in, but only
-/// the right one names files that exist, and its titles are then read in that one too.
-void locate_files(Script& script, const fs::path& folder)
-{
-    PathResolver resolver(folder);
-    std::string code_page;
-    for (const Step& step : script.steps) {
-        if (step.operation != Operation::data || script.entries[step.value].path.empty())
-            continue;
-        std::string& path = script.entries[step.value].path;
-        at_line(step, [&] {
-            const auto match = resolver.find(path);
-            path = match ? match->path : resolver.input(path);
-            std::error_code error;
-            if (!fs::is_regular_file(path, error)) {
-                throw error
-                    ? Error::from_errno(error.value(), path)
-                    : Error(ErrorCode::invalid_argument, path + ": it is not a regular file");
-            }
-            protect_input(path);
-            if (match && code_page.empty())
-                code_page = match->code_page;
-        });
-    }
-    for (Step& step : script.steps) {
-        if (!code_page.empty() &&
-            (step.operation == Operation::cue || step.operation == Operation::message))
-            step.text = reread(step.text, code_page.c_str());
-    }
-}
-
-std::pair<std::uintmax_t, fs::file_time_type> stamp_of(const std::string& path)
-{
-    std::error_code gone;
-    return {fs::file_size(path, gone), fs::last_write_time(path, gone)};
-}
 
 /// Whether `own` loses by being played as `played`, in a field that `wanted` did not ask for.
 bool is_reduced(const Format& own, const Format& played, const Format& wanted)
@@ -83,33 +21,28 @@ bool is_reduced(const Format& own, const Format& played, const Format& wanted)
 
 } // namespace
 
-Catalogue::Catalogue(Script& script, const fs::path& folder, Format wanted, Context& context)
-    : context_(context), wanted_(wanted), format_(std::move(wanted)), reader_(context),
-      stretches_(script.entries.size())
+Catalogue::Catalogue(Script& script, Format wanted, Context& context)
+    : context_(context), skipper_(context), wanted_(wanted), format_(std::move(wanted)),
+      reader_(context), stretches_(script.entries.size())
 {
-    locate_files(script, folder);
     // Files first, since silence may come before the one that sets the format.
     for (const bool silence : {false, true}) {
-        for (Step& step : script.steps) {
-            if (step.operation != Operation::data ||
-                script.entries[step.value].path.empty() != silence)
+        for (std::size_t index = 0; index < script.entries.size(); ++index) {
+            Entry& entry = script.entries[index];
+            if (entry.path.empty() != silence)
                 continue;
-            const Entry& entry = script.entries[step.value];
-            at_line(step, [&] {
-                stretches_[step.value].file = silence ? nullptr : &find(entry);
-                measure(step, entry);
+            skipper_.check(entry, [&] {
+                stretches_[index].file = silence ? nullptr : &find(entry);
+                measure(stretches_[index], entry);
             });
         }
+        skipper_.remove_skipped(script);
         if (frame_size(format_) == 0 || format_.rate == 0)
             throw Error(ErrorCode::invalid_argument,
                         "it names no file, so it needs format=, rate= and channels=");
     }
     set_lengths(script.steps);
-}
-
-void Catalogue::open(const Entry& entry, const Format& wanted)
-{
-    reader_.open({fs::path(entry.path), entry.raw}, wanted, entry.track);
+    entries_ = script.entries;
 }
 
 /// The list has the tags that all its files share, such as an album's.
@@ -124,12 +57,21 @@ void Catalogue::adopt_tags(const Format& given)
 const Catalogue::File& Catalogue::find(const Entry& entry)
 {
     std::string key = fmt::format("{}\n{}", entry.path, entry.track.value_or(0));
-    for (const auto& [name, value] : entry.raw.entries())
+    for (const auto& [name, value] : entry.keys.entries())
         key += fmt::format("\n{}={}", name, value);
     if (const auto known = files_.find(key); known != files_.end())
         return known->second;
 
-    open(entry, format_);
+    const MediaFile media(entry);
+    try {
+        reader_.open(endpoint_of(entry), format_, entry.track);
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::negotiation)
+            throw;
+        throw Error(error.code(),
+                    entry.path +
+                        ": it has no sound; only sound files and films can be joined or looped");
+    }
     const Format given = reader_.format();
     const Format own = reader_.own_format();
     if (files_.empty())
@@ -145,17 +87,13 @@ const Catalogue::File& Catalogue::find(const Entry& entry)
     const std::uint32_t rate = own.rate != 0 ? own.rate : given.rate;
     const auto stated = reader_.duration();
     const Duration length = stated ? *stated : frames_to_time(reader_.count_frames(), given.rate);
-    File file{entry, rate, time_to_frames(length, rate), stamp_of(entry.path)};
-    // The working directory may change before it is played.
-    std::error_code ignored;
-    file.entry.path = fs::absolute(entry.path, ignored);
+    File file{media, entry.track, rate, time_to_frames(length, rate)};
     return files_.emplace(std::move(key), std::move(file)).first->second;
 }
 
-void Catalogue::measure(const Step& step, const Entry& entry)
+void Catalogue::measure(Stretch& stretch, const Entry& entry) const
 {
-    Stretch& stretch = stretches_[step.value];
-    const std::uint32_t rate = rate_of(step);
+    const std::uint32_t rate = stretch.file != nullptr ? stretch.file->rate : format_.rate;
     stretch.first = time_to_frames(entry.start, rate);
     const std::int64_t all = stretch.file != nullptr ? stretch.file->frames : endless;
     if (stretch.first > all) {
@@ -234,11 +172,12 @@ Resampling::Result Catalogue::read_own(const Step& step, std::int64_t from,
         return {room.size(), last};
     }
 
-    const std::size_t size = at_line(step, [&] {
-        const std::size_t got = read_file(*stretch.file, stretch.first + from, room);
-        if (got == 0 && from == 0)
-            throw Error(ErrorCode::io, stretch.file->entry.path + ": it gives no sound");
-        return got;
+    const Entry& entry = entries_[step.value];
+    std::size_t size = 0;
+    skipper_.play(entry, [&] {
+        size = read_file(*stretch.file, stretch.first + from, room);
+        if (size == 0 && from == 0)
+            throw Error(ErrorCode::io, entry.path + ": it gives no sound");
     });
     return {size, last || size < room.size()};
 }
@@ -246,11 +185,8 @@ Resampling::Result Catalogue::read_own(const Step& step, std::int64_t from,
 std::size_t Catalogue::read_file(const File& file, std::int64_t frame, std::span<std::byte> room)
 {
     if (std::exchange(open_, nullptr) != &file || next_frame_ != frame) {
-        if (stamp_of(file.entry.path) != file.stamp)
-            throw Error(ErrorCode::io,
-                        file.entry.path + ": it has changed since the list was opened");
         // A codec that only seeks may not give the same bits again.
-        open(file.entry, format_at(file.rate));
+        reader_.open(file.media.unchanged(), format_at(file.rate), file.track);
         if (frame != 0)
             reader_.seek(frame);
     }

@@ -1,17 +1,18 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "media_file.h"
 #include "resampling.h"
-#include "script.h"
+#include "skipper.h"
 
 namespace ssm::playlist {
 
-/// The files that a playlist names: found, measured, and read in one format.
+/// The files that a playlist names: measured, and read in one format.
 class Catalogue final : Resampling::Entries {
 public:
     /// Opens every file of `script`, and gives its data their lengths. Open fields of `wanted` are
     /// the first file's. Throws what is wrong with a file, naming its line.
-    Catalogue(Script& script, const std::filesystem::path& folder, Format wanted, Context& context);
+    Catalogue(Script& script, Format wanted, Context& context);
 
     [[nodiscard]] const Format& format() const noexcept { return format_; }
 
@@ -23,12 +24,11 @@ public:
 
 private:
     struct File {
-        Entry entry;
+        MediaFile media;
+        std::optional<std::int64_t> track;
         /// Its own; so are the frames of its stretches.
         std::uint32_t rate = 0;
         std::int64_t frames = 0;
-        /// Size and time of change, when it was measured.
-        std::pair<std::uintmax_t, std::filesystem::file_time_type> stamp{};
     };
     struct Stretch {
         const File* file = nullptr; ///< Null for silence.
@@ -40,9 +40,8 @@ private:
 
     const File& find(const Entry& entry);
     void adopt_tags(const Format& given);
-    void measure(const Step& step, const Entry& entry);
+    void measure(Stretch& stretch, const Entry& entry) const;
     void set_lengths(std::vector<Step>& steps) const;
-    void open(const Entry& entry, const Format& wanted);
     [[nodiscard]] Format format_at(std::uint32_t rate) const;
     [[nodiscard]] std::size_t own_frame_size(std::uint32_t rate) const noexcept;
     [[nodiscard]] std::uint32_t rate_of(const Step& step) const override;
@@ -51,10 +50,12 @@ private:
     std::size_t read_file(const File& file, std::int64_t frame, std::span<std::byte> room);
 
     Context& context_;
+    Skipper skipper_;
     Format wanted_;
     Format format_;
     SoundReader reader_;
     std::map<std::string, File> files_;
+    std::vector<Entry> entries_;
     std::vector<Stretch> stretches_;
     /// Where the reader stands.
     const File* open_ = nullptr;

@@ -38,13 +38,6 @@ std::string_view title_of(std::string_view info)
     return {};
 }
 
-void add_song(Script& script, std::size_t line, std::string path, const std::string& title)
-{
-    script.add(line, Instruction{Operation::cue, title.empty() ? path : title,
-                                 std::ssize(script.entries) + 1});
-    script.add(line, Entry{std::move(path)});
-}
-
 } // namespace
 
 void parse_m3u_line(std::string_view text, std::size_t line, std::string& title, Script& script)
@@ -53,7 +46,7 @@ void parse_m3u_line(std::string_view text, std::size_t line, std::string& title,
         title = title_of(text);
     if (text.starts_with('#'))
         return;
-    add_song(script, line, path_of(text), std::exchange(title, {}));
+    script.add_song(line, {.path = path_of(text), .title = std::exchange(title, {})});
 }
 
 void PlsReader::read_line(std::string_view text, std::size_t line)
@@ -96,7 +89,7 @@ void PlsReader::add_to(Script& script) const
 {
     for (const auto& [number, song] : songs_) {
         if (song.line != 0)
-            add_song(script, song.line, song.path, song.title);
+            script.add_song(song.line, {.path = song.path, .title = song.title});
     }
 }
 

@@ -2,6 +2,9 @@
 #include "catalogue.h"
 #include "common/pcm_options.h"
 #include "common/playlist_player.h"
+#include "contents.h"
+#include "film_player.h"
+#include "gather.h"
 
 #include <ssm/text.h>
 
@@ -10,7 +13,6 @@
 namespace ssm::playlist {
 namespace {
 
-constexpr std::size_t max_file_size = 8 << 20;
 constexpr std::size_t max_semaphores = 64;
 constexpr std::size_t usual_buffer_size = 64 << 10;
 
@@ -50,9 +52,10 @@ Semaphores bind_semaphores(std::vector<Step>& steps)
 class PlaylistFile final : public Player {
 public:
     PlaylistFile(Context& context, std::unique_ptr<Catalogue> catalogue, Semaphores semaphores,
-                 std::vector<Step> steps)
-        : Player(context, catalogue->format(), {std::move(steps), "line"}),
-          catalogue_(std::move(catalogue)), semaphores_(std::move(semaphores))
+                 Script script, std::int64_t laps)
+        : Player(context, catalogue->format(), {std::move(script.steps), "line", laps}),
+          catalogue_(std::move(catalogue)), semaphores_(std::move(semaphores)),
+          contents_(program(), script.entries, catalogue_->format().rate)
     {
     }
 
@@ -75,6 +78,8 @@ public:
 
     std::string handle_message(std::string_view text) override
     {
+        if (auto answer = contents_.answer(text))
+            return std::move(*answer);
         const std::string words = lower_case(text);
         if (!words.starts_with("post "))
             return Player::handle_message(text);
@@ -90,17 +95,38 @@ private:
     {
         if (!lendable_.empty())
             buffer.memory = lendable_[buffer.index];
+        contents_.note(cursor().position(),
+                       time_to_frames(buffer.time, catalogue_->format().rate) - from);
         const auto [size, last] = catalogue_->read(step, cursor(), from, buffer.memory);
         buffer.size = size;
         return last;
     }
 
-    void moved() override { catalogue_->moved(); }
+    void moved() override
+    {
+        catalogue_->moved();
+        contents_.forget();
+    }
 
     std::unique_ptr<Catalogue> catalogue_;
     Semaphores semaphores_;
+    Contents contents_;
     std::vector<std::vector<std::byte>> lendable_;
 };
+
+std::int64_t read_laps(const Options& options)
+{
+    const std::string word = lower_case(options.text("loop").value_or("1"));
+    if (word == "forever" || word == "inf" || word == "true" || word == "yes")
+        return Playlist::forever;
+    if (word == "false" || word == "no")
+        return 1;
+    try {
+        return options.integer("loop", 1, 1'000'000'000).value_or(1);
+    } catch (const Error& error) {
+        throw Error(error.code(), fmt::format("{}, or forever", error.what()));
+    }
+}
 
 std::unique_ptr<Source> open_playlist(const HandlerArgs& args)
 {
@@ -110,28 +136,35 @@ std::unique_ptr<Source> open_playlist(const HandlerArgs& args)
         throw Error(ErrorCode::unsupported, "one playlist cannot play another");
     const std::unique_ptr<bool, void (*)(bool*)> done(&opening, [](bool* flag) { *flag = false; });
 
-    if (args.address.empty())
-        throw Error(ErrorCode::invalid_argument, "it needs a file, as in playlist:show.playlist");
     const Format wanted = file::pcm_options(args.options);
-    const std::filesystem::path path = args.address;
-    Script script = parse(read_text_file(path == "-" ? "/dev/stdin" : path, max_file_size),
-                          lower_case(path.extension().string()).starts_with(".m3u"));
-    auto catalogue = std::make_unique<Catalogue>(
-        script, path.has_parent_path() ? path.parent_path() : ".", wanted, args.context);
+    const std::int64_t laps = read_laps(args.options);
+    Script script = gather(args);
     Semaphores semaphores = bind_semaphores(script.steps);
+    if (has_film(script)) {
+        if (semaphores.empty())
+            return make_film_player(args, std::move(script), wanted, laps);
+        args.context.warn("a list with wait or post plays only the sound of its films");
+    }
+    auto catalogue = std::make_unique<Catalogue>(script, wanted, args.context);
     return std::make_unique<PlaylistFile>(args.context, std::move(catalogue), std::move(semaphores),
-                                          std::move(script.steps));
+                                          std::move(script), laps);
 }
 
 HandlerInfo describe()
 {
     return {
         .name = "playlist",
-        .summary = "Audio files without a gap, as a playlist or M3U file says",
+        .summary = "Sound files and films without a gap: a folder, or a playlist, M3U or PLS file",
         .options = {{"format", "sample format to give (the first file's)"},
                     {"rate", "frames per second to give (the first file's)"},
-                    {"channels", "channels to give (the first file's)"}},
-        .protocols = {{.format = {.type = MediaType::audio}, .max_buffers = 8, .blocking = true}},
+                    {"channels", "channels to give (the first file's)"},
+                    {"loop", "how many times to play it in all, or forever (1)"},
+                    {"shuffle", "true: in a random order (false)"},
+                    {"seed", "a number that fixes that order"},
+                    {"skip", "true: pass over what cannot be played (true in a folder)"},
+                    {"ahead", "how far apart the targets of a film's tracks may be (2s)"}},
+        .protocols = {{.format = {.type = MediaType::audio}, .max_buffers = 8, .blocking = true},
+                      {.blocking = true}},
         .source = open_playlist};
 }
 

@@ -101,7 +101,7 @@ Entry read_play(Line& line)
     entry.track = line.options.integer("track", 1, INT32_MAX);
     for (const char* key : {"format", "rate", "channels"}) {
         if (const auto value = line.options.text(key))
-            entry.raw.set(key, *value);
+            entry.keys.set(key, *value);
     }
     return entry;
 }
@@ -211,7 +211,18 @@ void Script::add(std::size_t line, Instruction instruction)
 void Script::add(std::size_t line, Entry entry)
 {
     add(line, Instruction{.operation = Operation::data, .value = std::ssize(entries)});
+    if (line != 0)
+        entry.place = fmt::format("line {}: ", line);
+    if (entry.title.empty())
+        entry.title = entry.path;
     entries.push_back(std::move(entry));
+}
+
+void Script::add_song(std::size_t line, Entry entry)
+{
+    add(line, Instruction{Operation::cue, entry.title.empty() ? entry.path : entry.title,
+                          std::ssize(entries) + 1});
+    add(line, std::move(entry));
 }
 
 Script parse(std::string_view text, bool named_m3u)
@@ -247,6 +258,7 @@ Script parse(std::string_view text, bool named_m3u)
         }
     }
     songs.add_to(script);
+    script.is_plain = kind != own;
     if (script.entries.empty())
         refuse("it names nothing to play");
     return script;

@@ -14,17 +14,29 @@ struct Entry {
     Duration start{};
     std::optional<Duration> duration{};
     std::optional<std::int64_t> track{};
-    /// What describes raw PCM.
-    Options raw{};
+    /// For its handler, such as what describes raw PCM.
+    Options keys{};
+
+    std::string title{};
+    /// What messages put in front of it, such as `line 3: `.
+    std::string place{};
+    /// Only one that the user gave can be; a list never names one.
+    bool is_url = false;
+    bool may_skip = false;
+    bool is_skipped = false;
 };
 
 /// The `value` of data is an index into `entries`. A wait or a post has only its name, as `text`.
 struct Script {
     std::vector<Step> steps;
     std::vector<Entry> entries;
+    /// It has nothing but songs, so their order is free.
+    bool is_plain = true;
 
     void add(std::size_t line, Instruction instruction);
     void add(std::size_t line, Entry entry);
+    /// Adds an entry, and before it a cue with its number and title.
+    void add_song(std::size_t line, Entry entry);
 };
 
 // These throw invalid_argument or unsupported, naming the line.

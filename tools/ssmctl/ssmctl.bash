@@ -68,7 +68,8 @@ _ssmctl_candidates() {
         fi
         return
     fi
-    # What is left are the keys of the latest endpoint.
+    # What is left are further sources, and the keys of the latest endpoint.
+    [[ $command =~ ^(play|stream)$ && -n $word && " $* " != *" --to "* ]] && compgen -f -- "$word"
     shift 2
     while (($# > 1)); do
         case $1 in --to | --from | "$command") endpoint=$2 ;; --via) endpoint=$2: ;; esac

@@ -46,13 +46,13 @@ public:
         else if (command_ == "add" || (command_ == "serve" && !main_.empty()))
             wrong_usage("'{0}' is neither an option nor a key=value word; write {1} --to {0}", word,
                         command_);
-        else if (main_.empty())
+        else if (expects_main())
             begin(main_, word);
         else
             wrong_usage("'{}' is neither an option nor a key=value word; {}", word,
-                        records_ ? "each source needs a --from before it"
-                                 : "each target needs a --to before it, and several sources need a "
-                                   "playlist or a setup file");
+                        records_
+                            ? "each source needs a --from before it"
+                            : "each target needs a --to before it, and sources stand in a row");
     }
 
     /// Of calibrate: those with no --from or --to before them.
@@ -91,6 +91,12 @@ private:
         return *(latest_ = &list.emplace_back(word));
     }
 
+    /// Sources stand in a row, so that a word after a target is not taken for one.
+    [[nodiscard]] bool expects_main() const
+    {
+        return main_.empty() || (!records_ && latest_ == &main_.back());
+    }
+
     [[nodiscard]] bool is_setting(const std::string& word) const
     {
         const auto key_end = std::find_if_not(word.begin(), word.end(), [](unsigned char letter) {
@@ -98,7 +104,7 @@ private:
         });
         std::error_code ignored;
         return key_end != word.begin() && key_end != word.end() && *key_end == '=' &&
-               !(main_.empty() && std::filesystem::exists(word, ignored));
+               !(expects_main() && std::filesystem::exists(word, ignored));
     }
 
     void set(const std::string& word)
@@ -223,18 +229,37 @@ void add_show_options(CLI::App& command, Invocation& invocation)
     add_run_options(command, invocation);
 }
 
+void add_list_options(CLI::App& command)
+{
+    command.add_flag("--loop{forever}")->description("Repeat it; --loop=N plays it N times in all");
+    command.add_flag("--shuffle")->description("Play the files in a random order");
+}
+
+ssm::Options list_keys_of(const CLI::App& command)
+{
+    ssm::Options keys;
+    for (const std::string key : {"loop", "shuffle"}) {
+        const CLI::Option* const option = command.get_option_no_throw("--" + key);
+        if (option != nullptr && !option->empty())
+            keys.set(key, option->results().back());
+    }
+    return keys;
+}
+
 void add_stream_words(CLI::App& command, Invocation& invocation)
 {
     const bool records = command.get_name() == "record";
     add_endpoint_option(command, records ? "TARGET" : "SOURCE", "",
                         records ? "The file to write, and its key=value words"
-                                : "What to read, and its key=value words");
+                                : "Files, folders or a URL, each with its key=value words");
     if (records)
         add_endpoint_option(command, "--from", "SOURCE", "What to record (alsa:default)");
     else
         add_endpoint_option(command, "--to", "TARGET", "A target; several are kept in sync");
     add_endpoint_option(command, "--via", "FILTER", "A filter in front of the next target");
 
+    if (!records)
+        add_list_options(command);
     add_group_options(command, invocation.group);
     add_show_options(command, invocation);
     command.footer(footer);
@@ -366,6 +391,9 @@ constexpr std::array all_commands{
     Command{"top", "The same, again and again", add_control_words},
     Command{"pause", "Pause it", add_control_words},
     Command{"resume", "Go on after a pause", add_control_words},
+    Command{"toggle", "Pause it, or go on", add_control_words},
+    Command{"next", "Go to the next entry of its list", add_control_words},
+    Command{"previous", "Go to the entry before", add_control_words},
     Command{"seek", "Move it", add_control_words},
     Command{"rate", "Change its speed", add_control_words},
     Command{"volume", "Set its level, at once or with a fade", add_control_words},
@@ -418,6 +446,7 @@ void read_endpoints(const CLI::App& command, Invocation& invocation)
         wrong_usage("'{}' is neither an option nor a key=value word; each card needs a --from or "
                     "a --to before it",
                     invocation.names.front());
+    invocation.group.streams.back().list_keys = list_keys_of(command);
 }
 
 } // namespace

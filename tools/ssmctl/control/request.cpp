@@ -11,9 +11,9 @@
 namespace ssmctl {
 namespace {
 
-constexpr std::array<std::string_view, 13> verbs{"status", "pause", "resume", "toggle", "step",
-                                                 "seek",   "rate",  "stop",   "volume", "mute",
-                                                 "unmute", "add",   "remove"};
+constexpr std::array<std::string_view, 15> verbs{
+    "status", "pause", "resume", "toggle", "step",   "next", "previous", "seek",
+    "rate",   "stop",  "volume", "mute",   "unmute", "add",  "remove"};
 constexpr std::string_view blanks = " \t\r\n";
 
 struct Word {

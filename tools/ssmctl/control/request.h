@@ -13,6 +13,8 @@ struct Request {
         resume,
         toggle,
         step,
+        next,
+        previous,
         seek,
         rate,
         stop,

@@ -2,6 +2,7 @@
 #include "run/destinations.h"
 
 #include "base/console.h"
+#include "setup/lists.h"
 
 namespace ssmctl {
 namespace {
@@ -31,6 +32,23 @@ bool holds_tracks(const std::string& handler)
     } catch (const ssm::Error&) {
         // Opening the target will say what is wrong with its handler.
         return true;
+    }
+}
+
+/// It would fill the disk. A pipe or a device has someone at its other end.
+void refuse_endless_file(const StreamPlan& stream)
+{
+    if (!loops_for_ever(stream))
+        return;
+    for (const ssm::NamedFile& file : outputs_of(stream)) {
+        const fs::path place = place_of(file.path);
+        std::error_code ignored;
+        if (file.key.empty() && file.handler != "text" && place != "-" &&
+            !fs::is_other(place, ignored))
+            wrong_usage(
+                "{}: an endless loop would fill the disk; give --duration, or a count as in "
+                "--loop=2",
+                is_standard_output(file.path) ? "standard output" : file.path.string());
     }
 }
 
@@ -77,6 +95,12 @@ void check_destinations(const Plan& plan, const Invocation& invocation)
                         is_standard_output(file.path) ? "standard output" : file.path.string());
     };
     for_each_output(plan, take);
+    for (const GroupPlan& group : plan.groups) {
+        for (const StreamPlan& stream : group.streams) {
+            if (!group.duration)
+                at_place(stream.place, [&] { refuse_endless_file(stream); });
+        }
+    }
     for (const std::string& output :
          {std::string(invocation.json ? "-" : ""), invocation.report, invocation.plot}) {
         if (!output.empty())

@@ -4,6 +4,7 @@
 #include "base/console.h"
 #include "run/destinations.h"
 #include "run/serving.h"
+#include "setup/lists.h"
 
 #include <array>
 #include <set>
@@ -168,7 +169,7 @@ OpenStreams open_streams(ssm::Manager& manager, const StreamPlan& plan,
     else if (serves(plan))
         opened.streams = open_server(manager, plan, options);
     else
-        opened.streams = manager.create_streams_for_tracks(plan.sources[0], choose, options);
+        opened.streams = manager.create_streams_for_tracks(source_of(plan), choose, options);
     opened.takes_standard_output =
         std::any_of(targets.begin(), targets.end(), [](const ssm::Endpoint& target) {
             const auto files = ssm::files_of(target, ssm::Role::target);

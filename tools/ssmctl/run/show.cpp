@@ -3,6 +3,7 @@
 
 #include "base/console.h"
 #include "run/destinations.h"
+#include "run/entries.h"
 #include "run/open_streams.h"
 #include "run/serving.h"
 #include "run/volume.h"
@@ -236,6 +237,8 @@ void Show::execute(const Request& request)
     const std::vector<ShowGroup*> groups = addressed_by(request);
     if (request.change.gain || request.change.muted)
         return change_volume(groups, request.change, request.path);
+    if (request.verb == Request::next || request.verb == Request::previous)
+        return change_entry(groups, request.verb);
     const auto runs = [](const ShowGroup* group) {
         return group->handle.state() == ssm::State::running;
     };

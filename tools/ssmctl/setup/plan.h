@@ -17,8 +17,10 @@ struct KeyPlace {
 };
 
 struct StreamPlan {
-    /// Several only if it `records`.
+    /// Several are played one after another, unless it `records`.
     std::vector<ssm::Endpoint> sources;
+    /// `loop` and `shuffle`, which make a list of any sources.
+    ssm::Options list_keys;
     /// None leaves the choice to the source's tracks.
     std::vector<ssm::Endpoint> targets;
     /// For the first of the targets that are chosen so.

@@ -107,11 +107,25 @@ StreamPlan read_stream(const SetupValue& value, SetupTable& table)
         return endpoints;
     };
     stream.sources = read_all("from", ssm::Role::source);
+    stream.records = stream.sources.size() > 1;
+    const auto list = table.find("list");
+    if (list && table.find("from"))
+        list->refuse("a stream has either 'from' or 'list'");
+    if (list)
+        stream.sources = read_all("list", ssm::Role::source);
     stream.targets = read_all("to", ssm::Role::target);
+    for (const char* key : {"loop", "shuffle", "skip"}) {
+        const auto word = table.find(key);
+        if (!word)
+            continue;
+        if (stream.records)
+            word->refuse("several sources in 'from' are recorded together; put them in 'list'");
+        stream.list_keys.set(key, word->text());
+        stream.key_places.push_back({{}, key, word->place()});
+    }
     table.refuse_others();
     if (stream.sources.empty())
-        table.require("from").refuse("it names no source");
-    stream.records = stream.sources.size() > 1;
+        table.require(list ? "list" : "from").refuse("it names no source");
     if (stream.records && stream.targets.size() != 1)
         table.require("to").refuse("several sources are recorded into exactly one target");
     return stream;
