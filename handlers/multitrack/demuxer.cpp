@@ -138,8 +138,10 @@ bool Demuxer::read(AVPacket& packet)
     failure_.rethrow();
     if (medium_.interrupted())
         return false;
-    if (result >= 0)
+    if (result >= 0) {
         last_packet_ = std::max(last_packet_, packet.pos);
+        medium_.note_packet();
+    }
     if (result < 0 && is_wavpack()) {
         const bool is_tag = is_past_sound();
         const bool goes_on = find_wavpack_block();

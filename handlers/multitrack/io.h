@@ -26,7 +26,7 @@ template <typename Read, typename Write, typename Seek>
 IoPtr make_io(void* owner, Read read, Write write, Seek seek)
 {
     constexpr int size = 64 << 10;
-    Owned<void, av_free> buffer(allocated(av_malloc(size)));
+    Owned<void, av_freep> buffer(allocated(av_malloc(size)));
     IoPtr io(
         allocated(avio_alloc_context(static_cast<unsigned char*>(buffer.get()), size,
                                      !std::is_null_pointer_v<Write>, owner, read, write, seek)));

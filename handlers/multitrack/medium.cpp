@@ -28,12 +28,20 @@ std::string in_charset(const std::string& bytes, const std::string& charset)
     return *recoded;
 }
 
+std::shared_ptr<RemoteFile> remote_file_of(const HandlerArgs& args)
+{
+    const auto* const remote = std::any_cast<std::shared_ptr<RemoteFile>>(&args.object);
+    return remote != nullptr ? *remote : nullptr;
+}
+
 } // namespace
 
-Medium::Medium(const HandlerArgs& args) : context_(args.context), input_(file::open_input(args))
+Medium::Medium(const HandlerArgs& args)
+    : context_(args.context), remote_(remote_file_of(args)),
+      input_(remote_ ? nullptr : file::open_input(args))
 {
     silence_log();
-    if (input_->text(0, 1).empty())
+    if (head(1).empty())
         throw Error(ErrorCode::io, "it is empty (0 bytes)");
     container_ = probe(args.address);
     if (container_ == nullptr && av_match_ext(args.address.c_str(), "srt") != 0)
@@ -50,12 +58,23 @@ Medium::Medium(const HandlerArgs& args) : context_(args.context), input_(file::o
         load_text(args);
 }
 
+std::string Medium::head(std::size_t size)
+{
+    std::string bytes(size, '\0');
+    const auto room = std::as_writable_bytes(std::span(bytes));
+    std::size_t done = 0;
+    for (std::size_t count = 1; count != 0 && done < size; done += count)
+        count = read(static_cast<std::int64_t>(done), room.subspan(done));
+    bytes.resize(done);
+    return bytes;
+}
+
 // By content, since FFmpeg knows many formats of raw data by their extension alone.
 const AVInputFormat* Medium::probe(const std::string& path)
 {
     constexpr std::size_t most = 4 << 20;
     for (std::size_t size = 2048;; size *= 2) {
-        std::string head = input_->text(0, size);
+        std::string head = this->head(size);
         const bool last_try = head.size() < size || size == most;
         AVProbeData data{};
         data.filename = "";
@@ -77,8 +96,8 @@ const AVInputFormat* Medium::probe(const std::string& path)
 
 void Medium::load_text(const HandlerArgs& args)
 {
-    const std::string bytes = input_->text(
-        0, std::min<std::size_t>(input_->size().value_or(INT64_MAX), max_text_size + 1));
+    const std::string bytes =
+        head(std::min<std::size_t>(size().value_or(INT64_MAX), max_text_size + 1));
     if (bytes.size() > max_text_size)
         throw Error(ErrorCode::invalid_argument,
                     fmt::format("it is larger than {} MiB, the limit for a subtitle file",
@@ -89,6 +108,19 @@ void Medium::load_text(const HandlerArgs& args)
         args.context.warn("it is not Unicode, and is read as Windows-1252; charset= names another");
 }
 
+void Medium::note_packet() noexcept
+{
+    if (remote_)
+        remote_->note_packet();
+}
+
+void Medium::interrupt(bool raised) noexcept
+{
+    interrupted_ = raised && size();
+    if (remote_)
+        remote_->interrupt(interrupted_);
+}
+
 void Medium::warn_once(const std::string& message)
 {
     if (!std::exchange(warned_, true))
@@ -97,13 +129,13 @@ void Medium::warn_once(const std::string& message)
 
 std::optional<std::int64_t> Medium::size() const noexcept
 {
-    return text_ ? std::ssize(*text_) : input_->size();
+    return text_ ? std::ssize(*text_) : remote_ ? remote_->size() : input_->size();
 }
 
 std::size_t Medium::read(std::int64_t offset, std::span<std::byte> out)
 {
     if (!text_)
-        return input_->read_some(offset, out);
+        return remote_ ? remote_->read(offset, out) : input_->read_some(offset, out);
     return text_->copy(reinterpret_cast<char*>(out.data()), out.size(),
                        std::min<std::size_t>(offset, text_->size()));
 }

@@ -125,6 +125,8 @@ Location Recognizer::locate(const std::string& location, Role role) const
             (has_drive && role == Role::source && PathResolver().find(location)))
             return path(location);
     }
+    if (handler == "http" || handler == "https")
+        return {"http", location};
     // As in `rtp:desk.sdp`, an address that is no path as a rule may still name a file to read.
     const FileTypes& types = declaration(handler).types;
     const bool is_source_file = role == Role::source && !types.source_extensions.empty() &&
