@@ -45,6 +45,9 @@ public:
     {
         if (!send())
             return ConsumeResult::wait;
+        // The caption takes the place of a progress line.
+        if (is_on_terminal_)
+            unsent_ = "\r\033[K";
         append_printable({reinterpret_cast<const char*>(buffer.data.data()), buffer.data.size()},
                          unsent_);
         send();
@@ -107,6 +110,7 @@ private:
     std::string path_;
     bool overwrite_;
     bool paced_;
+    bool is_on_terminal_ = path_.empty() && isatty(STDOUT_FILENO) != 0;
     std::unique_ptr<OutputFile> output_;
     std::string unsent_;
 };

@@ -1,2 +1,2 @@
-ssm_add_handler(window PACKAGES sdl2>=2.0.22
-  SOURCES display.cpp picture.cpp view.cpp window.cpp)
+ssm_add_handler(window PACKAGES sdl2>=2.0.22 libass
+  SOURCES appearance.cpp picture.cpp subtitles.cpp view.cpp display.cpp window.cpp)

@@ -2,6 +2,7 @@
 #include "display.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <sys/prctl.h>
 
@@ -167,9 +168,10 @@ void Display::dispatch_events()
         return SDL_PeepEvents(&event, 1, SDL_GETEVENT, SDL_FIRSTEVENT, SDL_LASTEVENT) > 0;
     };
     for (SDL_Event event; next(event);) {
-        const Uint32 window = event.type == SDL_KEYDOWN       ? event.key.windowID
-                              : event.type == SDL_WINDOWEVENT ? event.window.windowID
-                                                              : 0;
+        Uint32 window = event.type == SDL_WINDOWEVENT ? event.window.windowID : 0;
+        // With no window manager a key may come though no window has been given the focus.
+        if (event.type == SDL_KEYDOWN)
+            window = event.key.windowID != 0 ? event.key.windowID : windows_.front().window;
         for (const OpenWindow& open : windows_) {
             if (open.window == window)
                 open.client->handle(event);

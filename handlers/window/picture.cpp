@@ -88,7 +88,7 @@ Format nearest_drawable(const Format& offered)
     return wanted;
 }
 
-Picture picture_of(const Format& format)
+Picture picture_of(const Format& format, const Crop& crop)
 {
     const Encoding* const encoding = encoding_of(format);
     if (encoding == nullptr || std::min(format.width, format.height) == 0 ||
@@ -101,6 +101,7 @@ Picture picture_of(const Format& format)
     const auto height = static_cast<int>(format.height);
     Picture picture{.pixels = encoding->pixels,
                     .stored = {width, height},
+                    .part = crop.within({width, height}),
                     .shown = {width, height},
                     .pitch = width * encoding->depth};
     picture.bytes = static_cast<std::size_t>(picture.pitch) * height;
@@ -111,6 +112,8 @@ Picture picture_of(const Format& format)
         picture.shown = {static_cast<int>(std::min(format.display_width, 16 * max_side)),
                          static_cast<int>(std::min(format.display_height, 16 * max_side))};
     }
+    picture.shown = {std::max<int>(std::int64_t{picture.shown.x} * picture.part.w / width, 1),
+                     std::max<int>(std::int64_t{picture.shown.y} * picture.part.h / height, 1)};
     return picture;
 }
 

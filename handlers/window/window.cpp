@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "display.h"
+#include "subtitles.h"
 #include "view.h"
 
 #include <ssm/plugin.h>
+#include <ssm/text.h>
 
 #include <fmt/format.h>
 
@@ -13,62 +15,63 @@ namespace {
 
 using namespace std::chrono_literals;
 
-void pass_on(const SDL_KeyboardEvent& key, Context& context)
+/// The keys that mpv has for the same. SDL names a key by what it gives without Shift.
+std::optional<std::pair<UserRequest, Duration>> request_of(const SDL_Keysym& key)
 {
-    using namespace std::chrono_literals;
-    if ((key.keysym.mod & (KMOD_CTRL | KMOD_LALT | KMOD_GUI)) != 0)
-        return;
-    switch (key.keysym.sym) {
+    const bool shifted = (key.mod & KMOD_SHIFT) != 0;
+    switch (key.sym) {
     case SDLK_SPACE:
-        if (key.repeat == 0)
-            context.post_request(UserRequest::toggle, {});
-        return;
+    case SDLK_p:
+        return {{UserRequest::toggle, {}}};
     case SDLK_PERIOD:
     case SDLK_KP_PERIOD:
-        return context.post_request(UserRequest::step, {});
+        return {{shifted ? UserRequest::next : UserRequest::step, {}}};
     case SDLK_LEFT:
-        return context.post_request(UserRequest::seek, -10s);
+        return {{UserRequest::seek, -10s}};
     case SDLK_RIGHT:
-        return context.post_request(UserRequest::seek, 10s);
+        return {{UserRequest::seek, 10s}};
     case SDLK_DOWN:
-        return context.post_request(UserRequest::seek, -60s);
+        return {{UserRequest::seek, -60s}};
     case SDLK_UP:
-        return context.post_request(UserRequest::seek, 60s);
+        return {{UserRequest::seek, 60s}};
+    case SDLK_9:
+    case SDLK_KP_DIVIDE:
+        return {{UserRequest::volume_down, {}}};
+    case SDLK_0:
+    case SDLK_KP_MULTIPLY:
+        return {{UserRequest::volume_up, {}}};
+    case SDLK_m:
+        return {{UserRequest::mute, {}}};
+    case SDLK_COMMA:
+        return shifted ? std::optional(std::pair{UserRequest::previous, Duration{}}) : std::nullopt;
+    case SDLK_LESS:
+        return {{shifted ? UserRequest::next : UserRequest::previous, {}}};
+    case SDLK_RETURN:
+        return {{UserRequest::next, {}}};
     case SDLK_q:
-        return context.post_request(UserRequest::stop, {});
+        return {{UserRequest::stop, {}}};
     default:
-        return;
+        return {};
     }
 }
 
-Appearance appearance_of(const HandlerArgs& args)
+void pass_on(const SDL_KeyboardEvent& key, Context& context)
 {
-    if (!args.address.empty())
-        throw Error(ErrorCode::invalid_argument, "it takes no address; DISPLAY names the display");
-    const Options& options = args.options;
-    const auto side = [&](const char* key) {
-        return static_cast<int>(options.integer(key, 1, 16384).value_or(0));
-    };
-    return {.title = options.text("title").value_or("ssm"),
-            .size = {side("width"), side("height")},
-            .screen = static_cast<int>(options.integer("screen", 1, 64).value_or(1)) - 1,
-            .fullscreen = options.flag("fullscreen").value_or(false),
-            .vsync = options.flag("vsync").value_or(true)};
+    const auto request = request_of(key.keysym);
+    if (!request || (key.keysym.mod & (KMOD_CTRL | KMOD_LALT | KMOD_GUI)) != 0)
+        return;
+    const bool toggles =
+        request->first == UserRequest::toggle || request->first == UserRequest::mute;
+    if (key.repeat == 0 || !toggles)
+        context.post_request(request->first, request->second);
 }
 
 /// The data loop never waits for the display: it leaves orders, which the display's thread clears.
 class Window final : public Target, private Display::Client {
 public:
-    explicit Window(const HandlerArgs& args)
-        : context_(args.context), appearance_(appearance_of(args)), display_(Display::use())
+    explicit Window(const HandlerArgs& args) : context_(args.context), display_(Display::use())
     {
-        int screens = 0;
-        display_->call([&] { screens = SDL_GetNumVideoDisplays(); });
-        if (appearance_.screen >= screens) {
-            throw Error(ErrorCode::not_found,
-                        fmt::format("there is no screen {}; the display has {}",
-                                    appearance_.screen + 1, screens));
-        }
+        display_->call([&] { appearance_ = appearance_of(args.options); });
     }
 
     ~Window() override
@@ -80,7 +83,10 @@ public:
     }
 
     Format accept(const Format& offered) override { return nearest_drawable(offered); }
-    void configure(const Protocol& agreed) override { picture_ = picture_of(agreed.format); }
+    void configure(const Protocol& agreed) override
+    {
+        picture_ = picture_of(agreed.format, appearance_.crop);
+    }
 
     void prepare() override
     {
@@ -130,6 +136,7 @@ private:
                                                    buffer.data.size(), frame_.size()));
         }
         std::copy_n(buffer.data.begin(), frame_.size(), frame_.begin());
+        frame_time_ = buffer.time;
         staged_ = true;
         order(upload);
     }
@@ -178,7 +185,7 @@ private:
         if ((orders & present) != 0)
             attempt([&] { view_->present(); });
         if ((orders & upload) != 0)
-            attempt([&] { view_->upload(frame_); });
+            attempt([&] { view_->upload(frame_, frame_time_); });
         if ((orders_.fetch_and(~(orders | tell_when_idle)) & tell_when_idle) != 0)
             eventfd_write(idle_.get(), 1);
     }
@@ -188,7 +195,9 @@ private:
         if (event.type == SDL_KEYDOWN) {
             pass_on(event.key, context_);
             if (event.key.keysym.sym == SDLK_f && event.key.repeat == 0)
-                view_->toggle_fullscreen();
+                view_->set_fullscreen(!view_->is_fullscreen());
+            else if (event.key.keysym.sym == SDLK_ESCAPE)
+                view_->set_fullscreen(false);
         } else if (event.window.event == SDL_WINDOWEVENT_CLOSE) {
             context_.post_request(UserRequest::stop, {});
         } else if (event.window.event == SDL_WINDOWEVENT_EXPOSED ||
@@ -198,13 +207,14 @@ private:
     }
 
     Context& context_;
-    const Appearance appearance_;
+    Appearance appearance_;
     Picture picture_;
     bool staged_ = false;
 
     std::atomic<unsigned> orders_{0};
     /// The display's while an upload is ordered.
     std::vector<std::byte> frame_;
+    Duration frame_time_{};
     std::exception_ptr failure_;
     UniqueFd idle_ = make_eventfd();
 
@@ -212,15 +222,29 @@ private:
     std::unique_ptr<View> view_;
 };
 
+std::unique_ptr<Target> make_target(const HandlerArgs& args)
+{
+    if (lower_case(args.address) == "subtitles")
+        return make_subtitles(args);
+    if (!args.address.empty()) {
+        throw Error(ErrorCode::invalid_argument,
+                    "it takes no address but 'subtitles'; DISPLAY names the display");
+    }
+    return std::make_unique<Window>(args);
+}
+
 HandlerInfo describe()
 {
     return {.name = "window",
-            .summary = "Shows video in a window; space pauses, arrows seek, . steps, q quits",
+            .summary = "Shows video in a window; window:subtitles draws captions in it",
             .options = {{"title", "of the window (ssm)"},
                         {"width", "of the window (the picture's)"},
                         {"height", "of the window (the picture's)"},
                         {"fullscreen", "true fills the screen, as the f key does (false)"},
-                        {"screen", "which monitor, from 1 (1)"},
+                        {"display", "which monitor: its name, such as HDMI-1, or number (0)"},
+                        {"screen", "the same, counted from 1"},
+                        {"position", "X,Y on the monitor, with no border (its middle)"},
+                        {"crop", "the part to show: WxH+X+Y, in pixels or % (all)"},
                         {"vsync", "false shows frames without waiting for the monitor (true)"}},
             .protocols = {{.format = {.type = MediaType::video},
                            .can_lead = true,
@@ -229,8 +253,9 @@ HandlerInfo describe()
                            // Anything finer than a monitor's refresh would only raise pulses.
                            .tolerance = 20ms,
                            .max_delay = 50ms,
-                           .max_drops = 4}},
-            .target = make<Window>};
+                           .max_drops = 4},
+                          {.format = {.type = MediaType::text}, .blocking = true}},
+            .target = make_target};
 }
 
 } // namespace

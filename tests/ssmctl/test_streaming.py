@@ -124,7 +124,7 @@ def test_a_terminal_gets_a_progress_line_that_fits(ssmctl):
     assert child.wait(60) == 0
     os.close(leader)
     assert b" / 1:00:00.0" in seen
-    assert max(len(line) for line in seen.split(b"\r\033[K")) < 40
+    assert max(len(line) for line in seen.replace(b"\033[K", b"").split(b"\r")) < 40
 
 
 def test_alsa_is_reached_by_its_pcm_name(ssmctl, wav, monkeypatch):

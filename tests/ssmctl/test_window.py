@@ -129,3 +129,66 @@ def test_with_no_display_the_message_says_so(ssmctl, monkeypatch):
     assert "there is no display" in ssmctl.refuses(1, *words)
     monkeypatch.setenv("WAYLAND_DISPLAY", "absent")
     assert "WAYLAND_DISPLAY=absent" in ssmctl.refuses(1, *words)
+
+
+def make_halves(*more):
+    """A minute of red beside blue, 64 by 48 pixels."""
+    subprocess.run(["ffmpeg", "-v", "error", "-f", "lavfi", "-i",
+                    "color=red:32x48:r=10:d=60,pad=64:48:color=blue", *more, "-c:v", "ffv1", "-g",
+                    "1", "-pix_fmt", "bgr0", "film.mkv"], check=True, timeout=60)
+
+
+def colour(pixel):
+    return {(1, 0, 0): "red", (0, 0, 1): "blue", (0, 0, 0): "black", (0, 1, 0): "green",
+            (1, 1, 1): "white"}.get(tuple(int(part > 128) for part in pixel))
+
+
+def test_a_wall_shows_each_part_in_its_place(ssmctl, screen):
+    make_halves()
+    ssmctl.start("play", "film.mkv",
+                 "--to", "window:", "crop=50%x100%+50%+0", "position=10,20", "height=96",
+                 "--to", "window:", "crop=32:24:0:0", "position=+200+100", "width=64", "display=0")
+    wanted = {(10, 20): "blue", (73, 115): "blue", (9, 20): "black", (74, 115): "black",
+              (73, 116): "black", (200, 100): "red", (263, 147): "red", (263, 148): "black"}
+    ssmctl.wait_until(lambda: {at: colour(screen.pixel(*at)) for at in wanted} == wanted)
+
+
+def test_full_screen_needs_no_window_manager_and_escape_leaves_it(ssmctl, screen):
+    make_halves()
+    ssmctl.start("play", "film.mkv", "--to", "window:", "fullscreen=true")
+
+    def shows(*wanted):
+        places = [(0, 0), (WIDTH - 1, HEIGHT - 1), (WIDTH // 2 - 30, HEIGHT // 2)]
+        ssmctl.wait_until(lambda: tuple(colour(screen.pixel(*at)) for at in places) == wanted)
+
+    shows("red", "blue", "red")
+    screen.press("Escape")
+    shows("black", "black", "red")
+    screen.press("f")
+    shows("red", "blue", "red")
+
+
+@pytest.mark.parametrize("codec, text, ink", [("srt", "MMM", "white"),
+                                              ("ass", '<font color="#00ff00">MMM</font>', "green")])
+def test_subtitles_are_drawn_on_the_frames_of_their_time(ssmctl, screen, codec, text, ink):
+    Path("s.srt").write_text(f"1\n00:00:20,000 --> 00:00:30,000\n{text}\n")
+    make_halves("-i", "s.srt", "-c:s", codec)
+    ssmctl.start("play", "film.mkv", "--to", "window:", "fullscreen=true",
+                 "--to", "window:subtitles", "--start", "19s", "--name", "film")
+
+    def colours():
+        return {colour(screen.pixel(x, y)) for x in range(140, 180) for y in range(218, 230, 2)}
+
+    ssmctl.wait_until(lambda: ink in colours())
+    assert ssmctl.json("pause")["time_s"] >= 19.9
+    ssmctl.ok("seek", "40s")
+    ssmctl.wait_until(lambda: colours() <= {"red", "blue", None})
+
+
+@pytest.mark.parametrize("status, key, words", [
+    (2, "crop=half", "WxH+X+Y"), (2, "crop=64x48+1+0", "no part of a picture of 64x48"),
+    (2, "crop=0x48+0+0", "no part"), (2, "position=5", "X,Y"),
+    (1, "display=HDMI-9", "no monitor 'HDMI-9'; there are 0 (")])
+def test_a_wrong_place_is_refused(ssmctl, screen, status, key, words):
+    make_halves()
+    assert words in ssmctl.refuses(status, "play", "film.mkv", "--to", "window:", key)

@@ -53,6 +53,11 @@ enum class UserRequest {
     step,
     seek, ///< By the event's `amount`.
     stop,
+    next, ///< Go to the next entry of a list.
+    previous,
+    volume_up,
+    volume_down,
+    mute, ///< Mute, or unmute.
 };
 
 struct Event {

@@ -19,6 +19,18 @@ constexpr Duration max_spread = 60s;
 constexpr Duration capture_reserve = 4s;
 constexpr Duration pulled_segment = 10ms;
 
+/// A handler may have protocols for several types, and be opened for only one of them.
+bool wants_another_type(const Stage& stage, const Format& format)
+{
+    auto* const target = dynamic_cast<Target*>(&stage.handler());
+    try {
+        const MediaType wanted = target != nullptr ? target->accept(format).type : format.type;
+        return wanted != MediaType::any && wanted != format.type;
+    } catch (const Error&) { // Negotiation reports it, if this track is picked.
+        return false;
+    }
+}
+
 std::uint32_t pick_track(const Stage& source, const std::vector<Track>& tracks, const Route& route)
 {
     const auto listed = [&] {
@@ -37,7 +49,9 @@ std::uint32_t pick_track(const Stage& source, const std::vector<Track>& tracks, 
     const Stage& first = route.filters.empty() ? *route.target : *route.filters.front();
     for (const bool any : {false, true}) {
         for (std::uint32_t track = 0; track < tracks.size(); ++track) {
-            if ((any || tracks[track].playable) && takes(first, tracks[track].format.type))
+            const Format& format = tracks[track].format;
+            if ((any || tracks[track].playable) && takes(first, format.type) &&
+                !wants_another_type(first, format))
                 return track;
         }
     }

@@ -17,10 +17,19 @@ constexpr std::string_view erase_line = "\r\033[K";
 std::mutex output_mutex;
 bool progress_shown = false;
 
+bool is_background_job()
+{
+    const pid_t foreground = tcgetpgrp(STDERR_FILENO);
+    return foreground > 0 && foreground != getpgrp();
+}
+
 void replace_progress(const std::string& text, bool is_progress)
 {
     const std::lock_guard lock(output_mutex);
-    const std::string whole = std::string(progress_shown ? erase_line : "") + text;
+    // The cursor rests at the line's start, so that what others print does not follow on from it.
+    const std::string whole =
+        std::string(progress_shown && !is_background_job() ? erase_line : "") + text +
+        (is_progress ? "\r" : "");
     std::fputs(whole.c_str(), stderr);
     progress_shown = is_progress;
 }
@@ -68,13 +77,17 @@ bool has_terminal()
     return isatty(STDERR_FILENO) != 0;
 }
 
+std::size_t terminal_width()
+{
+    winsize size{};
+    return ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col != 0 ? size.ws_col : 80;
+}
+
 void show_progress(std::string_view line)
 {
     // A line that wraps could not be erased.
-    winsize size{};
-    const bool known = ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col != 0;
-    std::string text = printable(line);
-    std::size_t length = std::min<std::size_t>(text.size(), (known ? size.ws_col : 80) - 1);
+    std::string text = is_background_job() ? "" : printable(line);
+    std::size_t length = std::min(text.size(), terminal_width() - 1);
     while (length > 0 && (text[length] & 0xc0) == 0x80)
         --length;
     text.resize(length);
@@ -91,8 +104,10 @@ void print_table(const std::vector<Row>& rows, std::string_view indent)
     }
     for (const Row& row : rows) {
         std::string line(indent);
-        for (std::size_t i = 0; i < row.size(); ++i)
-            line += fmt::format("{:{}}  ", printable(row[i]), widths[i]);
+        for (std::size_t i = 0; i < row.size(); ++i) {
+            if (widths[i] != 0)
+                line += fmt::format("{:{}}  ", printable(row[i]), widths[i]);
+        }
         fmt::print("{}\n", line.substr(0, line.find_last_not_of(' ') + 1));
     }
 }

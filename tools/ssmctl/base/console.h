@@ -29,7 +29,8 @@ void print_message(std::string_view message);
 void flush_output();
 
 bool has_terminal();
-/// Replaces the progress line; an empty one clears it.
+std::size_t terminal_width();
+/// Replaces the progress line; an empty one clears it. A background job shows none.
 void show_progress(std::string_view line);
 
 using Row = std::vector<std::string>;

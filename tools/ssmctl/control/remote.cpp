@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 // The commands that talk to a running instance.
 #include "base/console.h"
+#include "base/keyboard.h"
 #include "command_line/commands.h"
 #include "control/instances.h"
 #include "report/json.h"
@@ -11,7 +12,6 @@
 #include <unistd.h>
 
 #include <array>
-#include <thread>
 
 namespace ssmctl {
 namespace {
@@ -147,6 +147,24 @@ void print_status(const Json& status)
     print_programs(status.value("programs", Json::array()));
 }
 
+/// Waits for `interval` to pass, or for q.
+bool is_quit_within(std::optional<Keyboard>& keyboard, ssm::Duration interval)
+{
+    using namespace std::chrono;
+    const auto end = steady_clock::now() + interval;
+    for (auto now = steady_clock::now(); now < end; now = steady_clock::now()) {
+        pollfd input{keyboard && keyboard->claim() ? STDIN_FILENO : -1, POLLIN, 0};
+        const auto wait = ceil<milliseconds>(std::min<ssm::Duration>(end - now, 1s));
+        if (poll(&input, 1, static_cast<int>(wait.count())) <= 0)
+            continue;
+        for (const std::string& key : keyboard->read()) {
+            if (lower_case(key) == "q")
+                return true;
+        }
+    }
+    return false;
+}
+
 } // namespace
 
 ExitStatus control_instance(const Invocation& invocation)
@@ -168,6 +186,10 @@ ExitStatus watch_instance(const Invocation& invocation)
     const Instances instances;
     const std::string name = choose_instance(instances, invocation.name);
     const bool redraws = isatty(STDOUT_FILENO) != 0;
+    // In a pipeline the keys may be a pager's.
+    std::optional<Keyboard> keyboard;
+    if (redraws)
+        keyboard.emplace();
     for (Json status; !(status = ask(instances, name, invocation.request)).is_null();) {
         if (invocation.json) {
             fmt::print("{}", to_line(status));
@@ -177,7 +199,8 @@ ExitStatus watch_instance(const Invocation& invocation)
             fmt::print("\n");
         }
         flush_output();
-        std::this_thread::sleep_for(invocation.interval.value_or(std::chrono::milliseconds(500)));
+        if (is_quit_within(keyboard, invocation.interval.value_or(std::chrono::milliseconds(500))))
+            break;
     }
     return exit_done;
 }

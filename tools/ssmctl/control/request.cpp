@@ -172,22 +172,23 @@ Request parse_request(std::string_view line)
     return request;
 }
 
-Request request_of(const ssm::Event& event, const std::string& group)
+Request request_of(ssm::UserRequest key, ssm::Duration amount, const std::string& group)
 {
-    switch (static_cast<ssm::UserRequest>(event.value)) {
+    switch (key) {
     case ssm::UserRequest::toggle:
         return {.verb = Request::toggle, .group = group};
     case ssm::UserRequest::step:
         return {.verb = Request::step, .group = group};
     case ssm::UserRequest::seek:
         return {.verb = Request::seek,
-                .time = event.amount,
+                .time = amount,
                 .origin = ssm::SeekOrigin::current,
                 .group = group};
     case ssm::UserRequest::stop:
         return {.verb = Request::stop, .group = group};
+    default:
+        return {};
     }
-    return {};
 }
 
 double parse_rate(std::string_view text)

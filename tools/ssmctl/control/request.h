@@ -55,8 +55,8 @@ std::string quote_word(std::string_view word);
 /// Reads `VERB [ARGUMENT]... [group=NAME]`. Throws invalid_argument.
 Request parse_request(std::string_view line);
 
-/// What a `request` event of one of `group`'s streams asks for.
-Request request_of(const ssm::Event& event, const std::string& group);
+/// What a key asks of `group`, or of all if that is empty. Those for the volume have no Request.
+Request request_of(ssm::UserRequest key, ssm::Duration amount, const std::string& group);
 /// Reads `2`, `0.5` or `1.5x`. Throws invalid_argument outside what a group can play.
 double parse_rate(std::string_view text);
 

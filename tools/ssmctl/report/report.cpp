@@ -196,40 +196,6 @@ Json report_on(const Show& show, Streams streams)
     return report;
 }
 
-std::string progress_line(const Show& show)
-{
-    std::string line;
-    for (const ShowGroup& group : show.groups()) {
-        if (show.groups().size() > 1)
-            line += fmt::format("{}{} ", line.empty() ? "" : "  | ", group.plan.name);
-        line += format_time(group.handle.time());
-        if (const auto duration = group.handle.duration())
-            line += " / " + format_time(*duration);
-        if (group.handle.state() == ssm::State::paused)
-            line += " paused";
-        for (const Member& member : group.members) {
-            const ssm::Statistics figures = member.statistics();
-            std::string text = figures.device_lost ? " lost" : "";
-            if (const auto status = member.status(); status.muted || status.volume.value_or(1) != 1)
-                text += " volume " + format_volume(status.volume.value_or(1), status.muted);
-            if (figures.skew)
-                text += fmt::format(" skew {} us",
-                                    signed_tenths(to_microseconds(figures.skew->current)));
-            if (figures.skew && figures.drift_ppm)
-                text += fmt::format(" drift {} ppm", signed_tenths(*figures.drift_ppm));
-            if (figures.underruns != 0)
-                text += " " + counted(figures.underruns, "underrun");
-            if (figures.overruns != 0)
-                text += " " + counted(figures.overruns, "overrun");
-            if (figures.dropped != 0)
-                text += fmt::format(" {} dropped", figures.dropped);
-            if (!text.empty() && !member.is_hidden)
-                line += fmt::format("  | {}{}", member.stream.name(), text);
-        }
-    }
-    return line;
-}
-
 std::vector<std::string> summary(const Show& show)
 {
     std::vector<std::string> lines;

@@ -12,8 +12,6 @@ enum class Streams { present, with_removed };
 /// The report, which is also the answer on the control socket. Fields are only ever added.
 Json report_on(const Show& show, Streams streams);
 
-std::string progress_line(const Show& show);
-
 /// Lines on how each slave did, and on all that was lost.
 std::vector<std::string> summary(const Show& show);
 

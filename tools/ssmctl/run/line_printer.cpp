@@ -47,6 +47,11 @@ void LinePrinter::flush(int milliseconds)
     }
 }
 
+bool LinePrinter::is_terminal() const
+{
+    return isatty(fd_) != 0;
+}
+
 std::uint64_t LinePrinter::unread() const
 {
     return dropped_ + std::count(backlog_.begin(), backlog_.end(), '\n');

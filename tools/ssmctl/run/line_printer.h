@@ -16,6 +16,7 @@ public:
     /// Writes what the reader has room for, waiting up to `milliseconds` for each piece.
     void flush(int milliseconds = 0);
 
+    [[nodiscard]] bool is_terminal() const;
     [[nodiscard]] bool has_backlog() const { return !backlog_.empty(); }
     /// The errno of the first write that failed, or 0.
     [[nodiscard]] int error() const { return error_; }

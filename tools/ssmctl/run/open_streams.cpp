@@ -32,7 +32,8 @@ Endpoints default_targets(ssm::Manager& manager, const StreamPlan& plan, const T
     // The card comes first, so that it leads.
     static constexpr std::array devices{
         std::pair{ssm::MediaType::audio, default_card}, std::pair{ssm::MediaType::midi, "midi:"},
-        std::pair{ssm::MediaType::video, "window:"}, std::pair{ssm::MediaType::text, "text:"}};
+        std::pair{ssm::MediaType::video, "window:"}, std::pair{ssm::MediaType::text, "text:"},
+        std::pair{ssm::MediaType::text, "window:subtitles"}};
     const auto playable = std::mem_fn(&ssm::Track::playable);
     // With nothing to play, the attempt names the decoder that is missing.
     const bool try_any = std::none_of(tracks.begin(), tracks.end(), playable);
@@ -42,7 +43,9 @@ Endpoints default_targets(ssm::Manager& manager, const StreamPlan& plan, const T
         const auto track = std::find_if(tracks.begin(), tracks.end(), [&](const ssm::Track& each) {
             return each.format.type == device.first && (each.playable || try_any);
         });
-        if (track == tracks.end() || (device.first == ssm::MediaType::text && !may_print))
+        const std::string_view location = device.second;
+        if (track == tracks.end() || (location == "text:" && !may_print) ||
+            (location == "window:subtitles" && !has_picture))
             continue;
         targets.emplace_back(device.second)
             .options.set("track", std::to_string(track - tracks.begin() + 1));

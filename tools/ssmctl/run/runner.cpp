@@ -2,6 +2,7 @@
 #include "run/runner.h"
 
 #include "base/console.h"
+#include "report/progress.h"
 #include "report/report.h"
 #include "run/destinations.h"
 #include "run/memory_lock.h"
@@ -150,14 +151,25 @@ void Runner::handle_event(const std::string& group, const ssm::Event& event)
         line["message"] = event.message;
         print(line);
     } else if (event.type == ssm::EventType::request && !is_flushed_) {
-        try {
-            execute(request_of(event, group));
-        } catch (const ssm::Error& error) {
-            warn(error.what());
-        }
+        obey(static_cast<ssm::UserRequest>(event.value), event.amount, group);
     }
     if (!notice.empty() && !invocation_.quiet)
         print_message(notice);
+}
+
+void Runner::obey(ssm::UserRequest request, ssm::Duration amount, const std::string& group)
+{
+    try {
+        if (request == ssm::UserRequest::volume_up || request == ssm::UserRequest::volume_down)
+            step_volume(show_.addressed_by({.group = group}),
+                        request == ssm::UserRequest::volume_up);
+        else if (request == ssm::UserRequest::mute)
+            toggle_mute(show_.addressed_by({.group = group}));
+        else
+            execute(request_of(request, amount, group));
+    } catch (const ssm::Error& error) {
+        warn(error.what());
+    }
 }
 
 void Runner::print(const Json& line)
@@ -165,7 +177,7 @@ void Runner::print(const Json& line)
     if (show_.takes_standard_output() && invocation_.quiet)
         return;
     show_progress("");
-    printer_.print(to_line(line));
+    printer_.print(printer_.is_terminal() ? readable_event(line) : to_line(line));
 }
 
 void Runner::execute(const Request& request)
@@ -317,8 +329,10 @@ void Runner::run()
     }
     if (!invocation_.plot.empty() && !invocation_.manual_clock)
         loop_.every(History::period, [this] { history_.sample(); });
-    if (!invocation_.quiet && has_terminal() && !only_serves)
-        loop_.every(200ms, [this] { show_progress(progress_line(show_)); });
+    if (!only_serves) {
+        terminal_.emplace(loop_, show_, invocation_,
+                          [this](auto request, auto amount) { obey(request, amount, ""); });
+    }
     start();
     wait_for_the_end();
     has_run_ = true;

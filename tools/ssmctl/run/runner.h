@@ -7,6 +7,7 @@
 #include "run/launcher.h"
 #include "run/line_printer.h"
 #include "run/old_files.h"
+#include "run/terminal.h"
 
 #include <set>
 
@@ -40,6 +41,7 @@ private:
     void fire(const ShowGroup& group, const CuePlan& cue, const ssm::Event& event);
     void warn(const std::string& text) const;
     void handle_event(const std::string& group, const ssm::Event& event);
+    void obey(ssm::UserRequest request, ssm::Duration amount, const std::string& group);
     void print(const Json& line);
     void execute(const Request& request);
 
@@ -59,6 +61,7 @@ private:
     Launcher launcher_;
     std::vector<ssm::Subscription> cues_;
     std::optional<ControlServer> server_;
+    std::optional<Terminal> terminal_;
     std::string last_stall_;
     /// Those that came to their true end.
     std::set<const ShowGroup*> ended_;

@@ -87,6 +87,41 @@ void change_volume(const std::vector<ShowGroup*>& groups, const VolumeChange& ch
     }
 }
 
+void step_volume(const std::vector<ShowGroup*>& groups, bool up)
+{
+    constexpr double step = 1.2589254117941673; // 2 dB
+    constexpr double loudest = 2;
+    constexpr double quietest = 1e-3;
+    std::vector<Found> found = affected_by(groups, {}, {});
+    std::erase_if(found, [](const Found& each) { return !each.member->is_paced(); });
+    double highest = 0;
+    for (const Found& each : found)
+        highest = std::max(highest, each.member->stream.volume());
+    if (up ? highest * step > loudest : highest / step < quietest * 0.99)
+        return;
+    // Rounded, so that a step down and a step up come back to exactly 1.
+    const auto stepped = [&](double gain) {
+        const double next = highest == 0 ? quietest : up ? gain * step : gain / step;
+        return std::abs(next - 1) < 1e-6 ? 1 : next;
+    };
+    for (ShowGroup* group : groups)
+        group->level->gain = stepped(group->level->gain);
+    for (const Found& each : found)
+        each.member->stream.set_volume(stepped(each.member->stream.volume()));
+}
+
+void toggle_mute(const std::vector<ShowGroup*>& groups)
+{
+    std::vector<Found> found = affected_by(groups, {}, {});
+    std::erase_if(found, [](const Found& each) { return !each.member->is_paced(); });
+    const bool is_heard =
+        std::ranges::any_of(found, [](const Found& each) { return !each.member->stream.muted(); });
+    for (const auto& [group, member] : found) {
+        group->level->muted = is_heard;
+        member->stream.set_muted(is_heard);
+    }
+}
+
 void check_volume_change(ShowGroup& group, const VolumeChange& change)
 {
     std::vector<Found> found;

@@ -16,4 +16,9 @@ void check_volume_change(ShowGroup& group, const VolumeChange& change);
 /// For a cue, on any thread. Throws not_found if its target has been removed.
 void change_volume_now(ShowGroup& group, const VolumeChange& change);
 
+/// For keys. These change only what is heard, not files, and keep the targets' balance. They throw
+/// if there is no sound.
+void step_volume(const std::vector<ShowGroup*>& groups, bool up);
+void toggle_mute(const std::vector<ShowGroup*>& groups);
+
 } // namespace ssmctl
