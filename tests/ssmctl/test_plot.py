@@ -48,3 +48,12 @@ def test_a_name_stays_text(ssmctl):
 
 def test_with_no_slave_it_says_so(ssmctl):
     assert any("No slave" in label for label in labels(plot(ssmctl, "1", "--to", "discard:")))
+
+
+def test_sixteen_slaves_look_different_and_a_long_name_keeps_its_ends(ssmctl):
+    cards = [word for n in range(16) for word in ("--to", f"sim:{n}")]
+    picture = plot(ssmctl, "1", *cards, "--to", "sim:", "name=left" + "é" * 200 + "right")
+    assert len({(line.get("stroke"), line.get("stroke-dasharray"))
+                for line in picture.iter(SVG + "polyline")}) == 16
+    (name,) = (label for label in labels(picture) if label.startswith("left"))
+    assert name.endswith("éright") and len(name) <= 64

@@ -88,6 +88,21 @@ Axis drift_axis(const std::vector<History::Trace>& traces)
     return axis;
 }
 
+/// Names of cards differ at their ends, so the middle is what goes.
+std::string shortened(const std::string& name)
+{
+    constexpr std::size_t kept = 30;
+    std::string text = printable(name);
+    if (text.size() <= 2 * kept + 4)
+        return text;
+    const auto whole_letter = [&](std::size_t at) {
+        while ((text[at] & 0xc0) == 0x80)
+            --at;
+        return at;
+    };
+    return text.substr(0, whole_letter(kept)) + "…" + text.substr(whole_letter(text.size() - kept));
+}
+
 std::string caption_of(const Member& member)
 {
     const ssm::Statistics figures = member.statistics();
@@ -159,9 +174,14 @@ private:
             heading(left_edge, y, "No slave ran", "a plot needs two ends that keep time");
         for (std::size_t i = 0; i < traces_.size(); ++i) {
             y += i == 0 ? 0 : legend_line;
-            line(left_edge, y - 5, left_edge + 20, y - 5, colour(i), 3);
-            heading(left_edge + 28, y, traces_[i].member->status().name,
-                    caption_of(*traces_[i].member));
+            line(left_edge - 16, y - 5, left_edge + 20, y - 5, colour(i), 3, dashes(i));
+            const std::string name = shortened(traces_[i].member->status().name);
+            const std::string caption = caption_of(*traces_[i].member);
+            // Widths of the name's and the caption's letters, with some to spare.
+            const bool fits = 9.0 * name.size() + 6.5 * caption.size() < right_edge - left_edge;
+            heading(left_edge + 28, y, name, fits ? caption : "");
+            if (!fits)
+                heading(left_edge + 18, y += legend_line - 3, "", caption);
         }
         return y + 12;
     }
@@ -180,7 +200,7 @@ private:
         }
         for (std::size_t i = 0; i < traces_.size(); ++i) {
             draw_losses(i, top, height);
-            draw_trace(traces_[i], quantity, colour(i), y_of);
+            draw_trace(i, quantity, y_of);
         }
     }
 
@@ -207,9 +227,9 @@ private:
     }
 
     /// A line through the means in a band of the extremes, broken where the stream stood still.
-    void draw_trace(const History::Trace& trace, Quantity quantity, std::string_view stroke,
-                    const std::function<double(double)>& y_of)
+    void draw_trace(std::size_t index, Quantity quantity, const std::function<double(double)>& y_of)
     {
+        const History::Trace& trace = traces_[index];
         std::string means;
         std::string tops;
         std::string bottoms;
@@ -225,8 +245,8 @@ private:
                 add(fmt::format(
                     R"(<polygon points="{0}{1}" fill="{2}" opacity="0.25"/>{4})"
                     R"(<polyline points="{3}" fill="none" stroke="{2}" stroke-width="1.6" )"
-                    R"(stroke-linejoin="round"/>{4})",
-                    tops, bottoms, stroke, means, '\n'));
+                    R"(stroke-linejoin="round" stroke-dasharray="{5}"/>{4})",
+                    tops, bottoms, colour(index), means, '\n', dashes(index)));
                 means = tops = bottoms = {};
             }
         }

@@ -37,6 +37,12 @@ const char* SvgPage::colour(std::size_t index)
     return colours[index % colours.size()];
 }
 
+const char* SvgPage::dashes(std::size_t index)
+{
+    constexpr std::array patterns{"none", "8 4", "2 3", "10 3 2 3"};
+    return patterns[index / colours.size() % patterns.size()];
+}
+
 double SvgPage::round_step(double rough)
 {
     const double decade = std::pow(10, std::floor(std::log10(rough)));
@@ -58,11 +64,11 @@ void SvgPage::heading(double x, double y, std::string_view title, std::string_vi
 }
 
 void SvgPage::line(double x1, double y1, double x2, double y2, std::string_view stroke,
-                   double thickness)
+                   double thickness, std::string_view dashing)
 {
-    body_ +=
-        fmt::format(R"(<path d="M{:.1f} {:.1f}L{:.1f} {:.1f}" stroke="{}" stroke-width="{}"/>{})",
-                    x1, y1, x2, y2, stroke, thickness, '\n');
+    body_ += fmt::format(R"(<path d="M{:.1f} {:.1f}L{:.1f} {:.1f}" stroke="{}" stroke-width="{}" )"
+                         R"(stroke-dasharray="{}"/>{})",
+                         x1, y1, x2, y2, stroke, thickness, dashing, '\n');
 }
 
 std::string SvgPage::finish(std::string_view title, double height) const

@@ -16,6 +16,8 @@ public:
     static constexpr auto axis_colour = "#8c959f";
 
     [[nodiscard]] static const char* colour(std::size_t index);
+    /// An SVG dash array. With its colour, that tells 24 lines apart.
+    [[nodiscard]] static const char* dashes(std::size_t index);
     /// The next step above `rough` that is 1, 2 or 5 times a power of ten.
     [[nodiscard]] static double round_step(double rough);
 
@@ -24,7 +26,7 @@ public:
     /// Its two parts are plain text, whatever they hold.
     void heading(double x, double y, std::string_view title, std::string_view rest);
     void line(double x1, double y1, double x2, double y2, std::string_view stroke,
-              double thickness = 1);
+              double thickness = 1, std::string_view dashing = "none");
 
     [[nodiscard]] std::string finish(std::string_view title, double height) const;
 
