@@ -43,6 +43,41 @@ def test_negotiate_shows_both_offers_and_the_result_and_moves_nothing(ssmctl, wa
     assert list(Path().iterdir()) == [Path("in.wav")]
 
 
+def test_help_opens_with_examples_and_explains_commands_and_handlers(ssmctl):
+    general = ssmctl.ok("help").stdout.decode()
+    commands = re.findall(r"^  ([a-z][a-z-]*)  +[A-Z]", general, re.M)
+    assert {"play", "serve", "stop"} <= set(commands)
+    for command in commands:
+        text = ssmctl.ok("help", command).stdout.decode()
+        assert text.splitlines()[2].startswith(f"  ssmctl {command}")
+        assert not re.search(r"TEXT|Excludes|REQUIRED|[{}]", text), text
+    assert b"--clock system|manual" in ssmctl.ok("help", "play").stdout
+    assert ssmctl.ok("help", "sim:").stdout == ssmctl.ok("handlers", "sim").stdout
+
+
+@pytest.mark.parametrize("status, words, hint", [
+    (2, "paly x", "did you mean 'play'?"), (2, "PLAY x", "did you mean 'play'?"),
+    (2, "help tnoe", "did you mean 'tone'?"),
+    (2, "play tone: --durtion 1", "did you mean '--duration'?"),
+    (2, "play tone: --to sim: ofset=1ms", "did you mean 'offset'?"),
+    (2, "play tone: --to sim: vol=1", "did you mean 'volume'?"),
+    (2, "play tone: --to sim: zzzzzz=1", "'zzzzzz'; as a target"),
+    (1, "play tone: --to asla:hw:0", "did you mean 'alsa'?"),
+    (1, "play tone: --to hdmi:0", "alsa:hdmi:0")])
+def test_a_slip_gets_a_hint(ssmctl, status, words, hint):
+    assert hint in ssmctl.refuses(status, *words.split())
+
+
+def test_devices_leaves_out_aliases_unless_asked(ssmctl, monkeypatch):
+    Path("alsa.conf").write_text("".join(
+        f'pcm.{name} {{ type null hint {{ show on description "A" }} }}\n'
+        for name in ["upmix", "kitchen"]))
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(Path("alsa.conf").resolve()))
+    assert re.findall(rb"alsa:(\w+)", ssmctl.ok("devices", "alsa").stdout) == [b"kitchen"]
+    assert b"alsa:upmix" in ssmctl.ok("devices", "alsa", "--all").stdout
+    assert [each["alias"] for each in ssmctl.json("devices", "alsa")] == [True, False]
+
+
 def test_help_and_version(ssmctl):
     assert b"--to" in ssmctl.ok("play", "--help").stdout
     assert ssmctl.ok("--version").stdout.startswith(b"ssmctl 0.")

@@ -47,6 +47,7 @@ _ssmctl_candidates() {
     fi
     case $command in
     handlers | protocols | devices) _ssmctl_handlers "$program"; return ;;
+    help) _ssmctl_candidates "$program" "$word" | grep -v ^-; _ssmctl_handlers "$program"; return ;;
     run) compgen -d -- "$word"; compgen -f -X '!*.toml' -- "$word"; return ;;
     remove) _ssmctl_targets "$program"; return ;;
     volume | mute | unmute)
@@ -62,7 +63,7 @@ _ssmctl_candidates() {
         [[ $previous == --to || $previous == record ]] && role=target
         compgen -f -- "$word"
         if [[ $word == *:* ]]; then
-            "$program" devices "${word%%:*}" 2>/dev/null | sed -n "s/^\([^ ]*\) .*$role.*/\1/p"
+            "$program" devices --all "${word%%:*}" 2>/dev/null | sed -n "s/^\([^ ]*\) .*$role.*/\1/p"
         else
             _ssmctl_handlers "$program" "$role" | sed 's/$/:/'
         fi

@@ -36,6 +36,17 @@ struct DeviceInfo {
     std::string description;
     bool source = false;
     bool target = false;
+    /// Another way to reach a device that is listed too, or no device at all. Short lists omit it.
+    bool is_alias = false;
+    /// Where it is found however devices are numbered; empty if `location` is as good.
+    std::string lasting_location{};
+    /// What a sound card takes; 0 where that is not known.
+    std::uint32_t min_rate = 0;
+    std::uint32_t max_rate = 0;
+    std::uint32_t min_channels = 0;
+    std::uint32_t max_channels = 0;
+    /// Another program has it.
+    bool is_busy = false;
 };
 
 template <typename Kind>

@@ -7,6 +7,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace ssm {
 
@@ -29,5 +30,10 @@ namespace ssm {
 /// The length of the character that `text` begins with. 0 if there is none, if it is not valid
 /// UTF-8, or if it is a control other than a tab, which a terminal might obey.
 [[nodiscard]] SSM_API std::size_t printable_length(std::string_view text) noexcept;
+
+/// Such as ` (did you mean 'play'?)`, for an error message, if `typed` is a likely slip for one of
+/// `known`. Otherwise it is empty.
+[[nodiscard]] SSM_API std::string spelling_hint(std::string_view typed,
+                                                const std::vector<std::string>& known);
 
 } // namespace ssm

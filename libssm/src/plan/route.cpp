@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "latency/store.h"
 
+#include <array>
 #include <set>
 
 namespace ssm {
@@ -60,8 +61,9 @@ std::pair<Options, Options> share_out(const HandlerInfo& info, const Options& wo
             shares.second.set(key, value);
         } else {
             own.insert(managers.begin(), managers.end());
-            fail(ErrorCode::invalid_argument, "unknown key '{}'; as a {}, {} takes {}", key,
-                 to_string(role), info.name, join(own));
+            fail(ErrorCode::invalid_argument, "unknown key '{}'{}; as a {}, {} takes {}", key,
+                 spelling_hint(key, {own.begin(), own.end()}), to_string(role), info.name,
+                 join(own));
         }
     }
     return shares;
@@ -213,11 +215,15 @@ Location Opener::resolve(const std::string& location, Role role) const
         if (found.handler.size() == 1 && found.address.find_first_of("/\\") == 0)
             fail(ErrorCode::not_found, "{}: there is no such drive; give its path on this machine",
                  location);
-        if (found.handler == "hw" || found.handler == "plughw")
+        constexpr std::array alsa_names{"default", "dmix",   "dsnoop", "front",     "hdmi",
+                                        "hw",      "iec958", "plughw", "sysdefault"};
+        if (std::ranges::count(alsa_names, found.handler) != 0)
             fail(ErrorCode::not_found, "{0}: no such file; for the card, write alsa:{0}", location);
+        const std::vector<std::string> names = resources_.registry.names();
+        const std::string hint = spelling_hint(found.handler, names);
         fail(ErrorCode::not_found,
-             "{0}: no such file, and no handler '{1}' (there are {2}); for a path, write file:{0}",
-             location, found.handler, join(resources_.registry.names()));
+             "{0}: no such file, and no handler '{1}'{2}; for a path, write file:{0}", location,
+             found.handler, hint.empty() ? " (there are " + join(names) + ")" : hint);
     }
     // A list or a sheet may come from anywhere, and must not make this machine listen.
     if (found.is_path && found.handler == "rtp" && Inputs::Collector::is_active())

@@ -138,8 +138,11 @@ HandlerInfo& Registry::load(std::string_view name)
     if (const auto known = loaded_.find(name); known != loaded_.end())
         return known->second;
     const auto file = find_plugin(name);
-    if (!file)
-        fail(ErrorCode::not_found, "there is no handler '{}'; there are {}", name, join(list()));
+    if (!file) {
+        const std::vector<std::string> names = list();
+        fail(ErrorCode::not_found, "there is no handler '{}'{}; there are {}", name,
+             spelling_hint(name, names), join(names));
+    }
     return loaded_.emplace(name, load_plugin(*file, recognizer_->declaration(name))).first->second;
 }
 

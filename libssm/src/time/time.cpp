@@ -63,24 +63,37 @@ std::optional<Duration> read_clock_face(std::string_view text)
     return {};
 }
 
-std::optional<Duration> read_with_unit(std::string_view text)
+/// Such as `90`, `250ms` or `1m20s`.
+std::optional<Duration> read_with_units(std::string_view text)
 {
-    static constexpr std::array<Unit, 10> units{{{"", 1s},
-                                                 {"s", 1s},
+    static constexpr std::array<Unit, 10> units{{{"s", 1s},
                                                  {"sec", 1s},
                                                  {"ms", 1ms},
                                                  {"us", 1us},
                                                  {"\u00b5s", 1us},
                                                  {"\u03bcs", 1us},
                                                  {"ns", 1ns},
+                                                 {"m", 1min},
                                                  {"min", 1min},
                                                  {"h", 1h}}};
-    const auto number = text.substr(0, text.find_first_not_of("0123456789."));
-    for (const Unit& unit : units) {
-        if (trim(text.substr(number.size())) == unit.name)
-            return read_decimal(number, unit.length);
+    constexpr std::string_view numerals = "0123456789.";
+    if (text.find_first_not_of(numerals) == std::string_view::npos)
+        return read_decimal(text, 1s);
+    Duration sum{};
+    for (Duration last_unit = Duration::max(); !text.empty();) {
+        const auto number = text.substr(0, text.find_first_not_of(numerals));
+        text.remove_prefix(number.size());
+        const auto name = text.substr(0, text.find_first_of(numerals));
+        text.remove_prefix(name.size());
+        const auto* const unit = std::ranges::find(units, trim(name), &Unit::name);
+        if (unit == units.end() || unit->length >= last_unit)
+            return {};
+        const auto part = read_decimal(number, last_unit = unit->length);
+        if (!part)
+            return {};
+        sum += *part;
     }
-    return {};
+    return sum;
 }
 
 } // namespace
@@ -94,10 +107,10 @@ Duration parse_time(std::string_view text)
         rest.remove_prefix(1);
 
     const bool clock_face = rest.find(':') != std::string_view::npos;
-    const auto time = clock_face ? read_clock_face(rest) : read_with_unit(rest);
+    const auto time = clock_face ? read_clock_face(rest) : read_with_units(rest);
     if (!time)
-        fail(ErrorCode::invalid_argument, "'{}' is not a time; write it like 90s, 250ms or 1:30.5",
-             text);
+        fail(ErrorCode::invalid_argument,
+             "'{}' is not a time; write it like 90s, 250ms, 1m20s or 1:30.5", text);
     if (*time > max_time)
         fail(ErrorCode::invalid_argument, "'{}' is longer than the limit of 10 years", text);
     return negative ? -*time : *time;

@@ -45,8 +45,10 @@ TEST_F(Handlers, WrongEndpointsSayWhatWouldWork)
     const auto create = [&](const Endpoint& source, const Endpoint& target) {
         return [=, this] { return manager.create_stream(source, target); };
     };
-    expect_error(ErrorCode::not_found, {"no handler 'alas'", "sim", "file:alas:0"},
-                 create("tone:", "alas:0"));
+    expect_error(ErrorCode::not_found, {"no handler 'other'", "sim", "file:other:0"},
+                 create("tone:", "other:0"));
+    expect_error(ErrorCode::not_found, {"no handler 'smi' (did you mean 'sim'?)"},
+                 create("tone:", "smi:0"));
     constexpr auto code = ErrorCode::invalid_argument;
     expect_error(code, {"tone cannot be a target"}, create("tone:", "tone:"));
     expect_error(code, {"'pace'", "paced", "offset"},

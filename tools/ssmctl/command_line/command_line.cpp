@@ -2,6 +2,7 @@
 #include "command_line/command_line.h"
 
 #include "base/console.h"
+#include "command_line/examples.h"
 #include "control/compose.h"
 #include "control/request.h"
 
@@ -15,12 +16,31 @@ namespace {
 constexpr auto control_heading = "On a running ssmctl";
 constexpr auto footer =
     R"(An endpoint is a path, - for a pipe, or handler:address, such as alsa:hw:0 or tone:440.
-key=value words after an endpoint belong to it; `ssmctl handlers` lists the keys.
-Times read as 90s, 250ms or 1:30.5.
+key=value words after an endpoint belong to it; `ssmctl help HANDLER` lists the keys.
+Times read as 90s, 250ms, 1m20s or 1:30.5.)";
 
-  ssmctl play song.flac --to alsa:hw:0 --to alsa:hw:1 offset=12ms
-  ssmctl record take.wav --from alsa:hw:1 --duration 1:30
-  ssmctl stream in.flac --to out.wav rate=44100)";
+/// Help that opens with examples, and leaves out what CLI11 knows of validators and exclusions.
+class HelpFormatter final : public CLI::Formatter {
+public:
+    std::string make_description(const CLI::App* app) const override
+    {
+        return fmt::format("{}\n\n{}\n", app->get_description(),
+                           examples_of(app->get_parent() != nullptr ? app->get_name() : ""));
+    }
+
+    std::string make_option_name(const CLI::Option* option, bool positional) const override
+    {
+        const std::string name = Formatter::make_option_name(option, positional);
+        const std::size_t default_value = name.find('{');
+        return name.substr(0, default_value) + (default_value != name.npos ? "[=N]" : "");
+    }
+
+    std::string make_option_opts(const CLI::Option* option) const override
+    {
+        const std::string type = option->get_type_name();
+        return option->get_items_expected_max() == 0 ? "" : " " + type.substr(0, type.find(':'));
+    }
+};
 
 /// Makes endpoints of a command's words, in the order in which they were typed.
 class EndpointReader {
@@ -161,6 +181,7 @@ void add_provider_option(CLI::App& command, Invocation& invocation)
         }
     };
     command.add_option_function<std::string>("--provider", read, "What backs buffers and sync")
+        ->type_name("auto|kernel|embedded")
         ->transform(CLI::IsMember({"auto", "kernel", "embedded"}, CLI::ignore_case));
 }
 
@@ -202,6 +223,7 @@ void add_group_options(CLI::App& command, GroupPlan& group)
         .add_option_function<std::string>(
             "--on-loss", [&](const std::string& rule) { group.loss_is_fatal = rule == "fail"; },
             "What to do when a sound card goes away (continue)")
+        ->type_name("continue|fail")
         ->transform(CLI::IsMember({"continue", "fail"}, CLI::ignore_case));
     command.add_flag("--pull", group.pull, "Targets call the source as they need data");
 }
@@ -212,6 +234,7 @@ void add_run_options(CLI::App& command, Invocation& invocation)
         .add_option_function<std::string>(
             "--clock", [&](const std::string& kind) { invocation.manual_clock = kind == "manual"; },
             "manual runs simulated devices as fast as it can")
+        ->type_name("system|manual")
         ->transform(CLI::IsMember({"system", "manual"}, CLI::ignore_case));
     command.add_flag("--json", invocation.json, "Print the result as JSON");
     command.add_flag("-q,--quiet", invocation.quiet, "Print only errors");
@@ -277,10 +300,7 @@ void add_serve_words(CLI::App& command, Invocation& invocation)
   latency=100ms   how much the cards buffer; sound starts 20 ms later than that
   user=mpd,1001   other users who may play
   idle=1min       how long with no program until the cards are released
-  rate=, channels=, format=   of the mix: the master card's rate, 2 and s32
-
-  ssmctl serve --to alsa:hw:0 --to alsa:hw:1
-  aplay -D ssm song.wav)");
+  rate=, channels=, format=   of the mix: the master card's rate, 2 and s32)");
 }
 
 void add_calibration_words(CLI::App& command, Invocation& invocation)
@@ -297,18 +317,22 @@ void add_calibration_words(CLI::App& command, Invocation& invocation)
     add_output_option(command, "--plot", invocation.plot, "Draw the impulse responses as SVG");
     command.get_option("--forget")->excludes("--plot");
     add_run_options(command, invocation);
-    command.footer(R"(Put the microphone where people listen. volume= after a target sets its level.
-
-  ssmctl calibrate --from alsa:hw:2 --to alsa:hw:0 --to alsa:hw:1 volume=-6dB
-  ssmctl calibrate --to alsa:hw:0 --from alsa:hw:1 --from alsa:hw:2
-  ssmctl calibrate --from sim:mic --to sim:a --to sim:b hidden=12ms --dry-run)");
+    command.footer(
+        R"(Put the microphone where people listen. volume= after a target sets its level.)");
 }
 
 void add_listing_words(CLI::App& command, Invocation& invocation)
 {
     if (command.get_name() != "doctor")
         command.add_option("HANDLER", invocation.names, "Only these handlers")->type_name("");
+    if (command.get_name() == "devices")
+        command.add_flag("--all", invocation.lists_all, "Also the other names of each card");
     command.add_flag("--json", invocation.json, "Print it as JSON");
+}
+
+void add_help_words(CLI::App& command, Invocation& invocation)
+{
+    command.add_option("TOPIC", invocation.argument, "A command or a handler")->type_name("");
 }
 
 void add_setup_words(CLI::App& command, Invocation& invocation)
@@ -375,11 +399,12 @@ struct Command {
 
 constexpr std::array all_commands{
     Command{"stream", "Move a source to targets", add_stream_words},
-    Command{"play", "The same, to default devices unless told", add_stream_words},
+    Command{"play", "Play files, on the default devices unless told", add_stream_words},
     Command{"record", "Record devices to one file", add_stream_words},
     Command{"run", "Run the streams, groups and cues of a setup file", add_setup_words},
     Command{"serve", "Play what programs send to the ALSA device ssm", add_serve_words},
-    Command{"alsa-config", "Print the definition of that device", [](CLI::App&, Invocation&) {}},
+    Command{"alsa-config", "Print the definition of the ALSA device ssm",
+            [](CLI::App&, Invocation&) {}},
     Command{"calibrate", "Measure latencies with a microphone, and remember them",
             add_calibration_words},
     Command{"negotiate", "Show what `stream` would agree on", add_stream_words},
@@ -387,8 +412,9 @@ constexpr std::array all_commands{
     Command{"protocols", "List the handlers' protocols", add_listing_words},
     Command{"devices", "List the devices", add_listing_words},
     Command{"doctor", "Check what this machine offers a show", add_listing_words},
+    Command{"help", "Explain a command or a handler", add_help_words},
     Command{"status", "Show where it is, and how well it holds together", add_control_words},
-    Command{"top", "The same, again and again", add_control_words},
+    Command{"top", "Show its status again and again, until q", add_control_words},
     Command{"pause", "Pause it", add_control_words},
     Command{"resume", "Go on after a pause", add_control_words},
     Command{"toggle", "Pause it, or go on", add_control_words},
@@ -427,6 +453,43 @@ std::string shielded(std::string_view command, const std::string& word)
     return word.starts_with('[') && word.ends_with(']') ? "./" + word : word;
 }
 
+std::vector<std::string> command_names()
+{
+    std::vector<std::string> names(all_commands.size());
+    std::ranges::transform(all_commands, names.begin(), &Command::name);
+    return names;
+}
+
+[[noreturn]] void refuse_option(const CLI::App& command, const std::string& word)
+{
+    std::vector<std::string> known;
+    for (const CLI::Option* option : command.get_options()) {
+        for (const std::string& name : option->get_lnames())
+            known.push_back("--" + name);
+    }
+    wrong_usage("unknown option '{}'{}; see ssmctl {} --help", word,
+                ssm::spelling_hint(word.substr(0, word.find('=')), known), command.get_name());
+}
+
+/// Prints the help of ssmctl or of a command, or gives the listing of a handler.
+std::optional<Invocation> explain(const std::string& topic)
+{
+    std::vector<std::string> known = command_names();
+    if (topic.empty() || std::ranges::count(known, topic) != 0) {
+        const std::array words{"ssmctl", topic.empty() ? "--help" : topic.c_str(), "--help"};
+        return parse_command_line(words.size(), words.data());
+    }
+    Invocation listing;
+    listing.command = "handlers";
+    listing.names = {lower_case(topic.substr(0, topic.find(':')))};
+    const auto handlers = ssm::Manager({.provider = ssm::Provider::embedded}).handlers();
+    if (std::ranges::count(handlers, listing.names[0]) != 0)
+        return listing;
+    known.insert(known.end(), handlers.begin(), handlers.end());
+    wrong_usage("'{}' is neither a command nor a handler{}; see ssmctl help and ssmctl handlers",
+                topic, ssm::spelling_hint(topic, known));
+}
+
 void read_endpoints(const CLI::App& command, Invocation& invocation)
 {
     EndpointReader reader(invocation.command, invocation.group.streams.emplace_back());
@@ -458,6 +521,7 @@ std::optional<Invocation> parse_command_line(int argc, const char* const* argv)
     app.set_version_flag("--version", "ssmctl " + ssm::version());
     app.require_subcommand(0, 1);
     app.footer(footer);
+    app.formatter(std::make_shared<HelpFormatter>());
     add_commands(app, invocation, argc > 1 ? argv[1] : "");
 
     std::string commands;
@@ -473,22 +537,30 @@ std::optional<Invocation> parse_command_line(int argc, const char* const* argv)
         app.exit(request);
         return {};
     } catch (const CLI::ParseError& error) {
-        if (app.get_subcommands().empty())
-            wrong_usage("'{}' is not a command; there are {}", argv[1], commands);
+        if (app.get_subcommands().empty()) {
+            const std::string hint = ssm::spelling_hint(argv[1], command_names());
+            std::error_code ignored;
+            if (hint.empty() && std::filesystem::exists(argv[1], ignored))
+                wrong_usage("'{0}' is not a command; to play it, write ssmctl play {0}", argv[1]);
+            wrong_usage("'{}' is not a command{}", argv[1],
+                        hint.empty() ? "; there are " + commands : hint);
+        }
         const CLI::App& command = *app.get_subcommands().front();
         const std::vector<std::string> unknown = app.remaining(true);
         if (!unknown.empty() && !unknown[0].starts_with('-'))
             wrong_usage("'{}' is a word too many; see ssmctl {} --help", unknown[0],
                         command.get_name());
-        wrong_usage("{}; see ssmctl {} --help",
-                    unknown.empty() ? error.what() : fmt::format("unknown option '{}'", unknown[0]),
-                    command.get_name());
+        if (!unknown.empty())
+            refuse_option(command, unknown[0]);
+        wrong_usage("{}; see ssmctl {} --help", error.what(), command.get_name());
     }
     if (app.get_subcommands().empty())
         wrong_usage("a command is needed: {}; see ssmctl --help", commands);
 
     const CLI::App& command = *app.get_subcommands().front();
     invocation.command = command.get_name();
+    if (invocation.command == "help")
+        return explain(invocation.argument);
     if (command.get_option_no_throw("--via") != nullptr || invocation.command == "calibrate")
         read_endpoints(command, invocation);
     for (const char* extension : {".png", ".jpg", ".jpeg", ".pdf"}) {

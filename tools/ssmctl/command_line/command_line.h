@@ -12,6 +12,8 @@ struct Invocation {
     std::string command;
     /// The handlers that a listing is narrowed to.
     std::vector<std::string> names;
+    /// Of devices: aliases too.
+    bool lists_all = false;
 
     /// Of stream, play, record and negotiate.
     GroupPlan group;

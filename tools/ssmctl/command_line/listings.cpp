@@ -91,6 +91,40 @@ Row names_of(const std::vector<ssm::Role>& roles)
     return names;
 }
 
+void describe_abilities(const ssm::DeviceInfo& device, Json& entry)
+{
+    entry["alias"] = device.is_alias;
+    entry["lasting_location"] =
+        device.lasting_location.empty() ? device.location : device.lasting_location;
+    for (const auto& [key, value] : {std::pair{"min_rate", device.min_rate},
+                                     {"max_rate", device.max_rate},
+                                     {"min_channels", device.min_channels},
+                                     {"max_channels", device.max_channels}})
+        entry[key] = value != 0 ? Json(value) : Json();
+    entry["busy"] = device.is_busy;
+}
+
+std::string range_of(double least, double most, std::string_view unit)
+{
+    if (most == 0)
+        return {};
+    return least == most ? fmt::format("{:g} {}", most, unit)
+                         : fmt::format("{:g}-{:g} {}", least, most, unit);
+}
+
+/// The third and fourth cells are left for its roles.
+Row row_of(const ssm::DeviceInfo& device)
+{
+    return {device.location,
+            device.lasting_location,
+            "",
+            "",
+            range_of(device.min_rate / 1e3, device.max_rate / 1e3, "kHz"),
+            range_of(device.min_channels, device.max_channels, "ch"),
+            device.is_busy ? "busy" : "",
+            device.description};
+}
+
 } // namespace
 
 ExitStatus list_handlers(const Invocation& invocation)
@@ -170,16 +204,19 @@ ExitStatus list_devices(const Invocation& invocation)
             entry["description"] = device.description;
             entry["source"] = device.source;
             entry["target"] = device.target;
-            Row& row = rows.emplace_back(Row{device.location, "", "", device.description});
+            describe_abilities(device, entry);
+            Row row = row_of(device);
             for (const ssm::Role role : {ssm::Role::source, ssm::Role::target}) {
                 const bool records = role == ssm::Role::source;
                 const bool has_role = records ? device.source : device.target;
                 const auto known = has_role ? latency_as(role) : std::nullopt;
                 entry[to_string(role) + "_calibration"] = known ? describe(*known) : Json();
-                row[records ? 1 : 2] = (has_role ? to_string(role) : "") +
+                row[records ? 2 : 3] = (has_role ? to_string(role) : "") +
                                        (known ? " " + format_latency(known->latency) : "");
                 std::erase(unlisted, known);
             }
+            if (invocation.lists_all || !device.is_alias)
+                rows.push_back(std::move(row));
         };
         for (const auto& device : info.devices ? info.devices() : std::vector<ssm::DeviceInfo>()) {
             add(device, [&](ssm::Role role) {

@@ -147,7 +147,8 @@ std::vector<SetupValue> SetupTable::others() const
 void SetupTable::refuse_others() const
 {
     for (const SetupValue& other : others()) {
-        other.refuse(fmt::format("unknown key; {} takes {}",
+        other.refuse(fmt::format("unknown key{}; {} takes {}",
+                                 ssm::spelling_hint(other.key(), {known_.begin(), known_.end()}),
                                  table_.key().empty() ? "a setup" : "a " + table_.key(),
                                  fmt::join(known_, ", ")));
     }
