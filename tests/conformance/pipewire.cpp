@@ -21,6 +21,8 @@ protected:
         setenv("PIPEWIRE_REMOTE", (folder_ / "pipewire-0").c_str(), 1);
         setenv("DBUS_SESSION_BUS_ADDRESS", "disabled:", 1);
         setenv("DBUS_SYSTEM_BUS_ADDRESS", "disabled:", 1);
+        // Without real-time rights it loads libdbus, whose globals look leaked once that is gone.
+        setenv("PIPEWIRE_DLCLOSE", "false", 1);
         server_ = fork();
         ASSERT_GE(server_, 0);
         if (server_ == 0) {

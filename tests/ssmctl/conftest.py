@@ -97,6 +97,8 @@ def ssmctl(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("PIPEWIRE_REMOTE", os.environ["XDG_RUNTIME_DIR"] + "/pipewire-0")
     for variable in CONFIG_FOLDERS:
         monkeypatch.setenv(variable, str(tmp_path_factory.mktemp("config")))
+    # Without real-time rights it loads libdbus, whose globals look leaked once that is gone.
+    monkeypatch.setenv("PIPEWIRE_DLCLOSE", "false")
     command = Ssmctl()
     yield command
     for child in command.children:
