@@ -102,6 +102,16 @@ def test_keys_pause_seek_set_the_level_and_quit(shell):
     assert shell.reads_lines()
 
 
+def test_keys_go_to_the_next_and_the_previous_entry(shell, wav):
+    for name in "abc":
+        wav.write(f"{name}.wav", 8000 * 100, channels=1, width=1)
+    shell.start("play a.wav b.wav c.wav --to sim: --name t")
+    for key, entry in [("", "1: .*a"), (">", "2: .*b"), ("\r", "3: .*c"), ("<", "2: .*b")]:
+        shell.type(key)
+        shell.shows(f"Now playing {entry}.wav")
+        shell.seen = b""
+
+
 def test_a_recording_obeys_only_q(shell):
     shell.start("record take.wav --from sim: --name t --report r.json")
     shell.status_has(lambda group, _: group["time_s"] > 0.1)

@@ -184,6 +184,10 @@ Request request_of(ssm::UserRequest key, ssm::Duration amount, const std::string
                 .time = amount,
                 .origin = ssm::SeekOrigin::current,
                 .group = group};
+    case ssm::UserRequest::next:
+        return {.verb = Request::next, .group = group};
+    case ssm::UserRequest::previous:
+        return {.verb = Request::previous, .group = group};
     case ssm::UserRequest::stop:
         return {.verb = Request::stop, .group = group};
     default:
