@@ -66,11 +66,11 @@ struct Phase {
     std::size_t first_frame;
 };
 
-inline Phase phase_at(const Job& job, std::uint64_t position) noexcept
+inline Phase phase_at(const float* table, std::uint64_t position) noexcept
 {
     constexpr int blend_bits = 32 - phase_bits;
     const auto fraction = static_cast<std::uint32_t>(position);
-    return {job.table + std::size_t{fraction >> blend_bits} * taps,
+    return {table + std::size_t{fraction >> blend_bits} * taps,
             static_cast<float>(fraction & ((1U << blend_bits) - 1)) / (1U << blend_bits),
             static_cast<std::size_t>(position >> 32)};
 }
@@ -78,7 +78,7 @@ inline Phase phase_at(const Job& job, std::uint64_t position) noexcept
 void run_scalar(const Job& job) noexcept
 {
     for (std::size_t frame = 0; frame < job.frames; ++frame) {
-        const auto [row, blend, first] = phase_at(job, job.position + frame * job.step);
+        const auto [row, blend, first] = phase_at(job.table, job.position + frame * job.step);
         for (std::size_t channel = 0; channel < job.channels; ++channel) {
             const float* input = job.planes + channel * job.plane_size + first;
             double sum = 0;
@@ -89,40 +89,59 @@ void run_scalar(const Job& job) noexcept
     }
 }
 
-/// The sinc at `x` frames from its centre.
-float weight_at(const float* table, double x) noexcept
-{
-    const double whole = std::ceil(x);
-    const int tap = static_cast<int>(whole) + DriftCorrector::reach - 1;
-    if (tap < 0 || tap >= taps)
-        return 0;
-    const double phase = (whole - x) * phases;
-    const int row = std::min(static_cast<int>(phase), phases - 1);
-    const float* const at = table + row * taps + tap;
-    return at[0] + static_cast<float>(phase - row) * (at[taps] - at[0]);
-}
+using Four = float __attribute__((vector_size(16)));
+using Eight = float __attribute__((vector_size(32)));
 
-void run_stretched(const Job& job, double ratio) noexcept
+/// The sinc, stretched by `ratio`, for a position that lies `fraction` past the middle of
+/// `weights`.
+void stretch(const float* table, double ratio, std::uint32_t fraction,
+             std::span<float> weights) noexcept
 {
-    const int reach = DriftCorrector::reach_at(ratio);
-    const double squeeze = 1 / ratio;
-    std::fill_n(job.output, job.frames * job.channels, 0.0F);
-    for (std::size_t frame = 0; frame < job.frames; ++frame) {
-        const std::uint64_t position = job.position + frame * job.step;
-        const double centre = reach - 1 + static_cast<std::uint32_t>(position) * 0x1p-32;
-        const float* const input = job.planes + (position >> 32);
-        float* const output = job.output + frame * job.channels;
-        for (int tap = 0; tap < 2 * reach; ++tap) {
-            const auto weight =
-                static_cast<float>(weight_at(job.table, (tap - centre) * squeeze) * squeeze);
-            for (std::size_t channel = 0; channel < job.channels; ++channel)
-                output[channel] += weight * input[channel * job.plane_size + tap];
+    // Taps of the table, counted back from its last, with 32 bits of fraction.
+    const double centre = static_cast<double>(weights.size()) / 2 - 1 + fraction * 0x1p-32;
+    std::int64_t place = std::llrint((DriftCorrector::reach + centre / ratio) * 0x1p32);
+    const std::int64_t step = std::llrint(0x1p32 / ratio);
+    const auto gain = static_cast<float>(1 / ratio);
+    for (float& weight : weights) {
+        weight = 0;
+        if (place >= 0 && place >> 32 < taps) {
+            const auto [row, blend, back] = phase_at(table, place);
+            const float* const at = row + (taps - 1 - back);
+            weight = gain * (at[0] + blend * (at[taps] - at[0]));
         }
+        place -= step;
     }
 }
 
-using Four = float __attribute__((vector_size(16)));
-using Eight = float __attribute__((vector_size(32)));
+float dot(std::span<const float> weights, const float* input) noexcept
+{
+    Four sums{};
+    std::size_t tap = 0;
+    for (; tap + 4 <= weights.size(); tap += 4) {
+        Four left;
+        Four right;
+        std::memcpy(&left, &weights[tap], sizeof left);
+        std::memcpy(&right, input + tap, sizeof right);
+        sums += left * right;
+    }
+    float sum = sums[0] + sums[1] + sums[2] + sums[3];
+    for (; tap < weights.size(); ++tap)
+        sum += weights[tap] * input[tap];
+    return sum;
+}
+
+void run_stretched(const Job& job, double ratio, std::span<float> weights) noexcept
+{
+    float* output = job.output;
+    for (std::size_t frame = 0; frame < job.frames; ++frame) {
+        const std::uint64_t position = job.position + frame * job.step;
+        // At a whole ratio all frames have the same weights.
+        if (frame == 0 || static_cast<std::uint32_t>(job.step) != 0)
+            stretch(job.table, ratio, static_cast<std::uint32_t>(position), weights);
+        for (std::size_t channel = 0; channel < job.channels; ++channel)
+            *output++ = dot(weights, job.planes + channel * job.plane_size + (position >> 32));
+    }
+}
 
 template <typename Vector>
 [[gnu::always_inline]] inline void run_vectors(const Job& job) noexcept
@@ -132,7 +151,7 @@ template <typename Vector>
     const Job local = job; // Stores to the output cannot change a copy.
     float* output = local.output;
     for (std::size_t frame = 0; frame < local.frames; ++frame) {
-        const auto [row, blend, first] = phase_at(local, local.position + frame * local.step);
+        const auto [row, blend, first] = phase_at(local.table, local.position + frame * local.step);
         Vector weights[count];
 #pragma GCC unroll 16
         for (int i = 0; i < count; ++i) {
@@ -197,7 +216,7 @@ DriftCorrector::DriftCorrector(std::uint32_t channels, std::size_t max_frames, P
                                                                 max_ratio * std::max(pace, 1.0)) +
                                        2 * std::size_t(reach_at(max_ratio * pace)) + 2),
       kernel_(kernel_for(path)), table_(shared_table()), interleaved_(plane_size_ * channels),
-      planes_(plane_size_ * channels)
+      planes_(plane_size_ * channels), weights_(2 * std::size_t(reach_at(max_ratio * pace)))
 {
 }
 
@@ -228,7 +247,7 @@ std::size_t DriftCorrector::read(const SampleRing& ring, FramePosition from, dou
     if (side == reach)
         kernel_(job);
     else
-        run_stretched(job, ratio);
+        run_stretched(job, ratio, std::span(weights_).first(2 * side));
 
     const auto result = interleaved.first(job.frames * channels_);
     std::size_t clipped = 0;

@@ -45,6 +45,8 @@ private:
     const float* table_;
     std::vector<float> interleaved_;
     std::vector<float> planes_;
+    /// Of the stretched sinc.
+    std::vector<float> weights_;
     bool dithers_ = false;
     Dither dither_;
 };

@@ -44,6 +44,8 @@ void move_to_start(ShowGroup& group)
 /// The rate is that of the group's clock, which a file does not go by.
 void set_rate(ShowGroup& group, double rate)
 {
+    if (rate != 1 && serves(group))
+        wrong_usage("a server plays at the speed of its programs");
     if (rate != 1 && !group.is_live()) {
         for (const StreamPlan& stream : group.plan.streams) {
             for (const ssm::NamedFile& file : outputs_of(stream)) {
