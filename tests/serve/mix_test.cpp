@@ -19,7 +19,7 @@ using testing::HasSubstr;
 
 Endpoint card(const std::string& name, Options words = {})
 {
-    words.set("buffer", words.text("buffer").value_or("100ms"));
+    words.set("buffer", words.text("buffer").value_or("120ms"));
     return {"sim:" + name, words};
 }
 
@@ -144,7 +144,7 @@ TEST_F(Mix, AShortBufferOnTheCardLowersTheDelay)
 {
     serve_mono({card("a", {{"buffer", "20ms"}})});
     play(Samples(48000, 1 << 30));
-    manager.sleep_for(41ms);
+    manager.sleep_for(45ms);
     EXPECT_EQ(heard(), 0.5);
     manager.sleep_for(500ms);
     EXPECT_EQ(streams[0].statistics().underruns, 0);

@@ -243,7 +243,7 @@ def test_another_user_has_to_be_named(server, named):
 
 
 @pytest.mark.parametrize("words, buffer", [
-    ("--to sim:a --to sim:b", 0.1),
+    ("--to sim:a --to sim:b", 0.12),
     ("latency=1s --to sim:a --to sim:b", 1),
     ("--to sim:a --to sim:b buffer=40ms", 0.04),
 ])
@@ -251,7 +251,7 @@ def test_the_mix_is_ahead_by_the_buffer_of_the_cards(server, ssmctl, words, buff
     def is_ahead_by_that():
         status = ssmctl.json("status")
         ahead = status["streams"][-1]["time_s"] - status["time_s"]
-        return status["time_s"] > 0 and buffer <= ahead <= buffer + 0.025
+        return status["time_s"] > 0 and buffer - 0.02 <= ahead <= buffer + 0.025
 
     server.start(targets=words.split())
     ssmctl.wait_until(is_ahead_by_that)

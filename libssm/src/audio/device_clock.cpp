@@ -44,19 +44,17 @@ double scatter(std::uint64_t seed) noexcept
     return static_cast<double>(seed >> 11) * 0x1p-53;
 }
 
-/// Visits at a fixed period would meet a pointer's steps at the same phase for minutes. The scatter
-/// depends only on the time, so that all devices of a loop share their wake-ups.
+} // namespace
+
 TimePoint next_on_grid(TimePoint after, Duration period) noexcept
 {
-    const double spread = to_seconds(std::min<Duration>(period / 2, 4ms));
+    const double spread = to_seconds(std::min<Duration>(period / 2, grid_scatter));
     for (auto slot = after.time_since_epoch() / period;; ++slot) {
         const TimePoint visit(slot * period + from_seconds(scatter(slot) * spread));
         if (visit > after)
             return visit;
     }
 }
-
-} // namespace
 
 DeviceClock::DeviceClock(std::uint32_t rate, std::int64_t lead) noexcept
     : rate_(rate), estimator_(step_margin), start_latency_(time_of(lead))

@@ -10,6 +10,12 @@
 
 namespace ssm {
 
+inline constexpr Duration grid_scatter = std::chrono::milliseconds(4);
+
+/// Visits at a fixed period would meet a pointer's steps at the same phase for minutes. The scatter
+/// depends only on the time, so that all devices of a loop share their wake-ups.
+TimePoint next_on_grid(TimePoint after, Duration period) noexcept;
+
 /// A running device's frames against the timebase, to a fraction of a frame, and when to read it
 /// next. Frames count from the device's start, at the speaker or the microphone.
 ///

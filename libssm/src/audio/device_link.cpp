@@ -15,6 +15,7 @@ constexpr Duration longest_first_patience = 6s;
 
 /// Nothing is gained by rarer visits, and a stall of the machine is survived less well.
 constexpr Duration longest_period = 40ms;
+constexpr Duration ample_margin = 70ms;
 
 constexpr Duration longest_burst = 500us;
 constexpr int most_polls = 1000;
@@ -274,11 +275,15 @@ TimePoint DeviceLink::next_visit(TimePoint now, std::int64_t slack, Duration lon
 {
     const Duration shortest =
         std::min(setup_.time(setup_.segment), setup_.time(setup_.capacity) / 8);
+    // A full buffer of about 120 ms has enough left after the longest period.
+    const bool is_full = plays_ && slack >= setup_.capacity - setup_.segment;
+    const Duration room =
+        std::max(setup_.time(slack) / 4, is_full ? setup_.time(slack) - ample_margin : 0s);
     // In whole steps, so that devices with like buffers share their wake-ups.
     Duration period = longest_period;
-    while (period > std::min(longest, setup_.time(slack) / 4) && period / 2 >= shortest)
+    while (period > std::min(longest, room) && period / 2 >= shortest)
         period /= 2;
-    if (period > setup_.time(slack) / 4)
+    if (period > room)
         period = shortest;
     return clock_.next_visit(now, period, precise);
 }

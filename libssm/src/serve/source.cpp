@@ -3,6 +3,7 @@
 // and one drift corrector however many programs play, and stays locked between them.
 #include "serve/source.h"
 
+#include "audio/device_clock.h"
 #include "base/text.h"
 #include "serve/server.h"
 #include "stream/stage.h"
@@ -16,9 +17,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// A source's timeline is this much ahead of what its targets need, so the mix may lag by as much.
-constexpr Duration longest_period = 20ms;
-constexpr Duration shortest_period = longest_period / 16;
+/// The mix is made as seldom as a card is visited, unless a buffer is too small for that.
+constexpr Duration longest_period = 40ms;
+constexpr Duration shortest_period = longest_period / 32;
 
 constexpr std::uint32_t most_channels = 64;
 
@@ -54,7 +55,7 @@ public:
         : stage_(static_cast<Stage&>(args.context)), format_(mix_format(args.options)),
           samples_(sample_format(format_).value_or(SampleFormat::s32)),
           idle_time_(args.options.time("idle", {}, max_time).value_or(1min)),
-          max_frames_(frames(2 * longest_period)), mix_(max_frames_ * format_.channels),
+          max_frames_(frames(longest_period * 5 / 4)), mix_(max_frames_ * format_.channels),
           clipped_(stage_.counter("clipped_samples")),
           server_({args.address.empty() ? "default" : args.address, users_in(args.options), format_,
                    max_frames_},
@@ -88,9 +89,10 @@ public:
             stage_.post_message(0, "idle");
         }
 
-        const auto [heard, needed] = read_clocks(now, buffer.time);
+        const auto [heard, horizon, leeway] = pace_at(now, buffer.time);
+        const Duration period = std::min(period_, leeway);
         const std::int64_t position = frames(buffer.time);
-        const std::int64_t due = worth_mixing(frames(needed) - position);
+        const std::int64_t due = worth_mixing(frames(horizon) - position, leeway - period);
         const auto room = static_cast<std::int64_t>(buffer.memory.size() / frame_size(format_));
         const std::int64_t count = std::min({due, room, max_frames_});
         if (count != 0)
@@ -101,8 +103,8 @@ public:
         }
         if (count < due)
             return FillResult::more;
-        // On the grid of the cards' visits, so that they share a wake-up.
-        stage_.wake_at(now + period_ - now.time_since_epoch() % period_);
+        // Just before the cards are visited, in the same wake-up.
+        stage_.wake_at(next_on_grid(now + period / 4, period) - 1ns);
         return FillResult::wait;
     }
 
@@ -151,31 +153,39 @@ private:
         }
     }
 
-    struct Clocks {
+    struct Pace {
         /// A running clock for what is heard; a guess while the targets stand still.
         Reading heard;
-        /// How far the targets need the mix.
-        Duration needed;
+        /// How far to mix,
+        Duration horizon;
+        /// and how far the mix may fall behind that.
+        Duration leeway;
     };
-    Clocks read_clocks(TimePoint now, Duration mixed) noexcept
+    Pace pace_at(TimePoint now, Duration mixed) noexcept
     {
-        if (const auto heard = stage_.heard()) {
-            if (!heard->running())
-                return {{mixed - lead_, now, 1}, stage_.timeline().at(now)};
+        const std::optional<Demand> demand = stage_.demand(now);
+        if (!demand) {
+            // No target keeps time. After a pause there is nothing to catch up with.
+            if (!own_clock_.running() || own_clock_.at(now) > mixed + 1s)
+                own_clock_ = {mixed, now, 1};
             has_started_ = true;
-            lead_ = mixed - heard->at(now);
-            return {*heard, stage_.timeline().at(now)};
+            return {own_clock_, own_clock_.at(now) + longest_period, longest_period / 2};
         }
-        // No target keeps time. After a pause there is nothing to catch up with.
-        if (!own_clock_.running() || own_clock_.at(now) > mixed + 1s)
-            own_clock_ = {mixed, now, 1};
-        has_started_ = true;
-        return {own_clock_, own_clock_.at(now) + 2 * longest_period};
+        Reading heard{mixed - lead_, now, 1};
+        if (demand->heard.running()) {
+            has_started_ = true;
+            heard = demand->heard;
+            lead_ = mixed - heard.at(now);
+        }
+        // A card's own buffer may cover the time until the next mix. A slave reads a little ahead.
+        if (demand->wanted - demand->needed >= longest_period * 5 / 4)
+            return {heard, demand->wanted + 2ms, longest_period};
+        return {heard, demand->wanted + longest_period / 2 + grid_scatter, longest_period / 2};
     }
 
     /// How many of the frames that are `due` to mix now. A program with a small buffer is waited
-    /// for while no target can notice.
-    std::int64_t worth_mixing(std::int64_t due) noexcept
+    /// for, as long as no target can notice.
+    std::int64_t worth_mixing(std::int64_t due, Duration patience) noexcept
     {
         std::int64_t ready = due;
         for (const auto& [rate, group] : roster_) {
@@ -185,7 +195,7 @@ private:
                     ready = std::min(ready, group.submix->yield_of(*own));
             }
         }
-        return std::max({ready, due - frames(longest_period - period_), std::int64_t{0}});
+        return std::max({ready, due - frames(patience), std::int64_t{0}});
     }
 
     void mix(std::int64_t position, std::int64_t count, WritableBuffer& buffer)

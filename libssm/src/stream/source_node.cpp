@@ -117,13 +117,20 @@ Reading SourceNode::timeline() noexcept
     return furthest;
 }
 
-std::optional<Reading> SourceNode::heard() noexcept
+std::optional<Demand> SourceNode::demand(TimePoint now) noexcept
 {
     if (listeners_.empty())
         return {};
-    const auto master = std::ranges::find_if(
-        listeners_, [](const Listener& each) { return each.end->sync().leads(); });
-    return (master != listeners_.end() ? *master : listeners_.front()).position();
+    Demand demand;
+    for (const Listener& listener : listeners_) {
+        const Reading own = listener.position();
+        const EndNode::Lead lead = listener.end->lead(listener.lead);
+        if (&listener == &listeners_.front() || listener.end->sync().leads())
+            demand.heard = own;
+        demand.wanted = std::max(demand.wanted, own.at(now) + lead.usual);
+        demand.needed = std::max(demand.needed, own.at(now) + lead.least);
+    }
+    return demand;
 }
 
 std::optional<Duration> SourceNode::headroom() const noexcept

@@ -75,7 +75,7 @@ protected:
     void abandon() override;
     /// Unless it is live: up to where its listeners need data.
     Reading timeline() noexcept override;
-    std::optional<Reading> heard() noexcept override;
+    std::optional<Demand> demand(TimePoint now) noexcept override;
     void report_xrun(Duration lost) noexcept override;
     [[nodiscard]] std::optional<Duration> headroom() const noexcept override;
     [[nodiscard]] bool live() const noexcept { return !offer().prerolls; }

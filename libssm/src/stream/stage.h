@@ -20,6 +20,16 @@ struct Services {
     SharedRegions& regions;
 };
 
+/// What a source's real-time targets ask of it at one instant, in stream time.
+struct Demand {
+    /// Where the master is, or else the first of them.
+    Reading heard;
+    /// They have room for data up to here,
+    Duration wanted = Duration::min();
+    /// and go short unless they have it up to here.
+    Duration needed = Duration::min();
+};
+
 /// An open handler, and the Context that it was given. It outlives the nodes that run it.
 /// A handler that is part of the library may cast its Context to this.
 class Stage final : public Context {
@@ -31,7 +41,7 @@ public:
         virtual void report_position(const Reading& position) noexcept = 0;
         virtual void report_xrun(Duration lost) noexcept = 0;
         virtual SyncMember& sync() noexcept = 0;
-        virtual std::optional<Reading> heard() noexcept { return {}; }
+        virtual std::optional<Demand> demand(TimePoint /*now*/) noexcept { return {}; }
         [[nodiscard]] virtual std::optional<Duration> headroom() const noexcept { return {}; }
 
     protected:
@@ -90,9 +100,11 @@ public:
     [[nodiscard]] const Host* host() const noexcept { return host_; }
     /// From a data method: the handler's part in its group.
     [[nodiscard]] SyncMember& sync() const noexcept { return host_->sync(); }
-    /// From a data method of a source: where its master is, or else its first real-time target.
-    /// Empty if it has none.
-    [[nodiscard]] std::optional<Reading> heard() const noexcept { return host_->heard(); }
+    /// From a data method of a source. Empty if no target runs in real time.
+    [[nodiscard]] std::optional<Demand> demand(TimePoint now) const noexcept
+    {
+        return host_->demand(now);
+    }
     /// From a data method.
     [[nodiscard]] Task& task() const noexcept { return *task_; }
     void release_into(Inlet* inlet) noexcept { inlet_ = inlet; }

@@ -297,7 +297,7 @@ void add_serve_words(CLI::App& command, Invocation& invocation)
     command.get_option("--name")->description("It is the ALSA device ssm:NAME, and not ssm");
     command.remove_option(command.get_option("--clock"));
     command.footer(R"(The server's words come before the first --to:
-  latency=100ms   how much the cards buffer; sound starts 20 ms later than that
+  latency=120ms   how much the cards buffer, which is how long sound takes to start
   user=mpd,1001   other users who may play
   idle=1min       how long with no program until the cards are released
   rate=, channels=, format=   of the mix: the master card's rate, 2 and s32)");

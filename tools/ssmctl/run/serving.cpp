@@ -10,8 +10,8 @@
 namespace ssmctl {
 namespace {
 
-/// With the 20 ms by which the mix is ahead of the cards, sound starts within 120 ms.
-constexpr auto served_latency = "100ms";
+/// Sound starts within about this time. A shorter buffer has to be visited twice as often.
+constexpr auto served_latency = "120ms";
 
 std::string handler_of(const ssm::Endpoint& endpoint)
 {
