@@ -266,4 +266,5 @@ def test_wrong_words_are_refused(server, ssmctl):
     assert "no user" in ssmctl.refuses(1, "serve", "user=no-such-user", "--name", server.name,
                                        "--to", "sim:a")
     server.start()
+    assert b"speed of its programs" in ssmctl.run("rate", "2").stderr
     assert b"in use" in ssmctl.run("serve", "--name", server.name, "--to", "sim:c").stderr

@@ -6,6 +6,7 @@
 
 #include <array>
 #include <bit>
+#include <utility>
 
 namespace ssm::alsa_plugin {
 namespace {

@@ -5,6 +5,8 @@
 
 #include <sys/socket.h>
 
+#include <utility>
+
 namespace ssm::serve {
 
 using Flow = ServeClient::Flow;

@@ -6,6 +6,7 @@
 #include <ssm/serve.h>
 
 #include <sstream>
+#include <utility>
 
 namespace ssmctl {
 namespace {
