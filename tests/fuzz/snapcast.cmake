@@ -1,0 +1,8 @@
+pkg_check_modules(snapcast_codecs QUIET IMPORTED_TARGET flac opus ogg vorbis nlohmann_json)
+if(NOT snapcast_codecs_FOUND)
+  ssm_leave_out("the snapcast fuzzer" "libFLAC, libopus, libvorbis and nlohmann-json")
+  return()
+endif()
+set(parts decoder playout reception server_clock wire)
+list(TRANSFORM parts REPLACE ".+" "${PROJECT_SOURCE_DIR}/handlers/snapcast/\\0.cpp")
+ssm_add_fuzzer(snapcast SOURCES snapcast.cpp ${parts} LIBRARIES ssm::ssm PkgConfig::snapcast_codecs)
