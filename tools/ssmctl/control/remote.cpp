@@ -101,6 +101,7 @@ void print_group(const Json& group, const Json& streams)
     std::vector<Row> rows{{"stream", "role", "skew us", "p99 us", "+/- us", "drift ppm", "resyncs",
                            "xruns", "dropped", "buffers", "volume"}};
     std::vector<Row> clocks;
+    std::vector<Row> clients{{"client", "address", "volume"}};
     for (const Json& stream : streams) {
         if (stream.at("group") != group.at("name"))
             continue;
@@ -119,9 +120,13 @@ void print_group(const Json& group, const Json& streams)
             clocks.push_back({word(stream, "name"),
                               describe_clock(stream.at("clock_synchronized") == true, error)});
         }
+        for (const Json& client : stream.value("clients", Json::array()))
+            clients.push_back({word(client, "name"), word(client, "address"), volume_of(client)});
     }
     print_table(rows, "  ");
     print_table(clocks, "  ");
+    if (clients.size() > 1)
+        print_table(clients, "  ");
 }
 
 void print_programs(const Json& programs)

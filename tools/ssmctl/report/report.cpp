@@ -3,6 +3,7 @@
 
 #include "base/console.h"
 #include "report/latencies.h"
+#include "run/clients.h"
 #include "run/open_streams.h"
 #include "run/serving.h"
 
@@ -84,6 +85,13 @@ Json describe_member(const ShowGroup& group, const Member& member)
         Json& parameters = json[to_string(end) + "_parameters"] = Json::object();
         for (const auto& [key, value] : member.parameters(end).entries())
             parameters[key] = value;
+    }
+    json["clients"] = Json::array();
+    for (const Client& client : clients_in(member.parameters(ssm::Role::target))) {
+        json["clients"].push_back({{"name", client.name},
+                                   {"address", client.address},
+                                   {"volume", client.gain},
+                                   {"muted", client.muted}});
     }
     json["pools"] = Json::array();
     for (std::size_t i = 0; i < std::min(links.size(), statistics.pools.size()); ++i) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "run/volume.h"
 
+#include "run/clients.h"
 #include "run/open_streams.h"
 #include "run/serving.h"
 #include "run/targets.h"
@@ -70,13 +71,14 @@ std::vector<Found> affected_by(const std::vector<ShowGroup*>& groups, const Volu
 void change_volume(const std::vector<ShowGroup*>& groups, const VolumeChange& change,
                    const std::string& path)
 {
-    // A program cannot take a target's changes by taking its name.
+    // A program or a client cannot take a target's changes by taking its name.
     const bool names_target = std::ranges::any_of(groups, [&](const ShowGroup* group) {
         return std::ranges::any_of(group->members, [&](const Member& member) {
             return is_called(member.stream, change.target);
         });
     });
-    if (!names_target && change_program_volume(groups, change))
+    if (!names_target &&
+        (change_program_volume(groups, change) || change_client_volume(groups, change)))
         return;
     const ShowGroup* done = nullptr;
     for (const auto& [group, member] : affected_by(groups, change, path)) {
