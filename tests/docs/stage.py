@@ -138,7 +138,7 @@ class Stage:
             return
         # A receiver's sender is on another machine.
         senders = [self.start(Command(f"ssmctl stream tone: --to {source}"))
-                   for source in command.sources if source.startswith("rtp:")]
+                   for source in command.sources if source.startswith(("rtp:", "snapcast:"))]
         for each in [command, *senders]:
             self.finish(each)
 
@@ -194,7 +194,8 @@ class Stage:
             else:
                 self.wait_a_little(command)
         # A live source loses media whenever the machine stalls.
-        live = command.verb == "record" or re.search("rtp:|pipewire:", "".join(command.sources))
+        live = command.verb == "record" or re.search("rtp:|pipewire:|snapcast:",
+                                                     "".join(command.sources))
         command.log.seek(0)
         assert command.process.returncode in ([0, MEDIA_LOST] if live else [0]), (
             f"{command.line}\nexits with {command.process.returncode}\n"
