@@ -49,7 +49,7 @@ protected:
     bool has_unbroken(const Samples& samples)
     {
         const Samples all = tape();
-        return !std::ranges::search(all, samples).empty();
+        return std::search(all.begin(), all.end(), samples.begin(), samples.end()) != all.end();
     }
 
     /// What is truly in the air.
