@@ -223,7 +223,8 @@ void Reception::adopt(Identity identity, RtpHeader first)
         if (!stays_)
             tally_.warn("the sender has started anew, or another has taken its place");
     }
-    if (stays_)
+    // Reports are read first, so a short stream's BYE may have come before its packets.
+    if (stays_ && bye_ && bye_->identity != identity)
         bye_.reset();
     sender_ = {identity, first, origin, clock};
 
@@ -270,8 +271,9 @@ void Reception::take_rtcp(std::span<const std::byte> datagram, const Host& from,
     }
     if (known)
         quiet_ = {};
-    if (packet->bye && !bye_ && (known || (report_ && report_->identity == identity)))
-        bye_ = now_;
+    const bool has_said_bye = bye_ && (!stays_ || bye_->identity == identity);
+    if (packet->bye && !has_said_bye && (known || (report_ && report_->identity == identity)))
+        bye_ = {identity, now_};
     // A device that has a direct clock may put PTP time into its reports, not NTP's.
     if (!packet->report || packet->report->ntp_time == 0 || packet->bye ||
         session_.has_direct_clock())
@@ -300,11 +302,13 @@ void Reception::tell(SenderClock::News news)
         tally_.warn(fmt::format("the shared clock has stepped; moving by {:+.3f} s", seconds));
         break;
     case SenderClock::News::unshared:
-        tally_.warn(fmt::format(
-            "by the shared clock, packets come {:.3f} s {} they are sent; "
-            "playing them as they come, out of sync with other receivers{}",
-            std::abs(seconds), seconds > 0 ? "before" : "after",
-            is_leap_seconds(news.amount) && session_.has_direct_clock() ? "; see timescale=" : ""));
+        tally_.warn(fmt::format("by the shared clock, packets come {:.3f} s {} they are sent; "
+                                "playing them as they come, out of sync with other receivers{}",
+                                std::abs(seconds), seconds > 0 ? "before" : "after",
+                                is_leap_seconds(news.amount) && session_.has_direct_clock() &&
+                                        is_ptp(session_.reference_clock)
+                                    ? "; see timescale="
+                                    : ""));
         break;
     case SenderClock::News::jumped:
         tally_.warn(fmt::format("the sender does not keep time; moving by {:+.3f} s", seconds));
@@ -315,7 +319,7 @@ void Reception::tell(SenderClock::News news)
 
 bool Reception::sender_has_left() const noexcept
 {
-    return !stays_ && bye_ && now_ - *bye_ >= patience_for(latency_);
+    return !stays_ && bye_ && now_ - bye_->instant >= patience_for(latency_);
 }
 
 void Reception::conclude()

@@ -84,6 +84,10 @@ private:
         std::size_t size;
         std::array<std::byte, max_datagram> payload;
     };
+    struct Bye {
+        Identity identity;
+        TimePoint instant;
+    };
     struct Report {
         Identity identity;
         std::uint32_t timestamp;
@@ -117,7 +121,7 @@ private:
     std::vector<Candidate> candidates_;
     /// The latest, of the sender or of one that may become it.
     std::optional<Report> report_;
-    std::optional<TimePoint> bye_;
+    std::optional<Bye> bye_;
     int misfits_ = 0;
     bool concluded_ = false;
 };

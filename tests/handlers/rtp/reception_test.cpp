@@ -51,12 +51,13 @@ struct Listener {
             take(peer.packet(n, paused));
     }
 
+    bool stays = false;
     Session session{.encoding = {SampleFormat::s16, 8000, 1}};
     std::map<std::string, Counter> counters{};
     std::vector<std::string> warnings{};
     Tally tally{[this](std::string_view name) -> Counter& { return counters[std::string(name)]; },
                 [this](std::string text) { warnings.push_back(std::move(text)); }};
-    Reception reception{session, 400ms, tally};
+    Reception reception{session, 400ms, tally, stays};
     TimePoint now{};
 
     Samples samples{};
@@ -157,6 +158,19 @@ TEST(RtpReception, ARestartedSenderGoesOnAtThePresentTime)
                     testing::ElementsAre(testing::AllOf(testing::Ge(8000), testing::Le(8040))));
         EXPECT_EQ(listener.tally.restarts, 1);
     }
+}
+
+TEST(RtpReception, OneThatStaysGoesOnAfterAByeThatOvertookItsPackets)
+{
+    Listener listener{.stays = true};
+    for (const Peer& peer : {Peer{.ssrc = 1}, Peer{.ssrc = 2}, Peer{.ssrc = 3}}) {
+        listener.take_rtcp(peer.report(0, listener.now.time_since_epoch()));
+        listener.take_rtcp(peer.bye());
+        listener.play(peer, 0, 20);
+    }
+    listener.wait(200ms);
+    EXPECT_EQ(listener.samples.size(), 3 * 20 * Peer::frames);
+    EXPECT_FALSE(listener.reception.sender_has_left());
 }
 
 TEST(RtpReception, AnExcludedHostIsNotListenedTo)
