@@ -161,7 +161,7 @@ std::vector<std::string> lasting_names_of(const HandlerInfo& info, const std::st
     if (std::ranges::count(names, address) == 0)
         names.push_back(address);
     for (std::string& name : names)
-        name = trim(without_controls(info.name + ':' + name));
+        name = trim(without_controls(fmt::format("{}:{}", info.name, name)));
     return names;
 }
 
