@@ -100,14 +100,18 @@ void Client::dial(TimePoint now)
     }
     if (lookup_.valid()) {
         next_ = now + 10ms;
-        if (lookup_.wait_for(0s) != std::future_status::ready)
+        // The outage may have taken the name server too, which is slow to show.
+        if (lookup_.wait_for(0s) == std::future_status::ready)
+            untried_ = lookup_.get();
+        else if (served_by_)
+            untried_ = {*served_by_};
+        else
             return;
-        untried_ = lookup_.get();
     }
-    const Address address = untried_.front();
+    dialled_ = untried_.front();
     untried_.erase(untried_.begin());
-    server_ = address.text();
-    connection_ = Connection::dial(address);
+    server_ = dialled_.text();
+    connection_ = Connection::dial(dialled_);
     phase_ = Phase::dialling;
     next_ = now + dial_patience;
 }
@@ -138,7 +142,7 @@ void Client::listen()
         reception_.take(*message, *arrival);
     if (phase_ == Phase::greeted && !reception_.codec().empty()) {
         phase_ = Phase::served;
-        reconnections_ += std::exchange(was_served_, true) ? 1 : 0;
+        reconnections_ += std::exchange(served_by_, dialled_) ? 1 : 0;
         untried_.clear();
         trouble_.clear();
         warned_of_.clear();

@@ -47,6 +47,8 @@ private:
     std::future<std::vector<Address>> lookup_;
     /// Those of the last lookup that it has yet to try.
     std::vector<Address> untried_;
+    Address dialled_;
+    std::optional<Address> served_by_;
     std::optional<Connection> connection_;
     MessageReader reader_{max_server_message};
     Phase phase_ = Phase::apart;
@@ -61,7 +63,6 @@ private:
     std::string trouble_;
     std::string warned_of_;
     TimePoint next_warning_{};
-    bool was_served_ = false;
 };
 
 } // namespace ssm::snapcast

@@ -19,7 +19,7 @@ inline constexpr std::size_t max_decoded_size = std::size_t{2} << 20;
 /// What the header of `opus` begins with.
 inline constexpr std::uint32_t opus_mark = 0x4f505553;
 
-/// The bits of a sample on the wire. 24 of them take four bytes, even in PCM.
+/// The bits of a sample on the wire. 24 of them take four bytes, even in Snapcast's own PCM.
 inline std::uint32_t wire_bits(SampleFormat samples) noexcept
 {
     return samples == SampleFormat::s24_32 ? 24 : 8 * sample_size(samples);

@@ -76,9 +76,13 @@ public:
             throw Error(ErrorCode::unsupported, "its PCM is not made of whole numbers");
         const std::uint32_t channels = fields.number(2);
         const std::uint32_t rate = fields.number(4);
-        // Snapserver's sizes of a second and a frame count three bytes where it sends four.
         fields.bytes(6);
-        format_ = checked_format(samples_of(fields.number(2)), rate, channels);
+        SampleFormat samples = samples_of(fields.number(2));
+        // Snapserver puts 24 bits in four bytes and MPD in three, under the same sizes of a second
+        // and a frame. What tells them apart is that only MPD gives its data a length.
+        if (samples == SampleFormat::s24_32 && Fields(setup.last(4)).number(4) != 0)
+            samples = SampleFormat::s24;
+        format_ = checked_format(samples, rate, channels);
     }
 
     std::optional<View> decode(View payload) override
