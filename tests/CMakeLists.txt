@@ -45,8 +45,17 @@ if(TARGET ssmctl)
         LSAN_OPTIONS=print_suppressions=0:suppressions=${CMAKE_CURRENT_SOURCE_DIR}/ssmctl/leaks.supp)
     endif()
     add_test(NAME ssmctl COMMAND ${SSM_PYTEST} -q -p no:cacheprovider ${files}
+      --ignore test_snapcast.py
       WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/ssmctl)
-    set_tests_properties(ssmctl PROPERTIES TIMEOUT 900 FAIL_REGULAR_EXPRESSION " skipped"
+    set(suites ssmctl)
+    if(TARGET ssm-snapcast)
+      # It makes networks, and has to be able to return to the one that it began in.
+      add_test(NAME ssmctl-snapcast
+        COMMAND unshare --map-root-user --net ${SSM_PYTEST} -q -p no:cacheprovider test_snapcast.py
+        WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/ssmctl)
+      list(APPEND suites ssmctl-snapcast)
+    endif()
+    set_tests_properties(${suites} PROPERTIES TIMEOUT 900 FAIL_REGULAR_EXPRESSION " skipped"
       ENVIRONMENT "${environment}")
   else()
     ssm_leave_out("the tests of ssmctl" pytest)

@@ -17,8 +17,8 @@ import pytest
 CLONE_NEWNET = 0x40000000
 PEAK = 16000
 SNAPSERVER = ("snapserver", "-c", os.devnull, "--logging.sink", "null", "--http.enabled", "false",
-              "--tcp.bind_to_address", "127.0.0.1")
-SNAPCLIENT = ("snapclient", "--logsink", "null", "--player", "file:filename=heard.raw")
+              "--tcp.bind_to_address", "127.0.0.1", "--stream.send_to_muted", "true")
+SNAPCLIENT = ("snapclient", "--logsink", "null", "--player", "file:filename=heard.raw,mode=a")
 BUS = """<busconfig><listen>unix:abstract=bus</listen><auth>EXTERNAL</auth>
 <policy context="default"><allow user="*"/><allow own="*"/>
 <allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""
@@ -44,7 +44,7 @@ def start(ssmctl, monkeypatch):
         return ssmctl.children[-1]
 
     with open("/proc/thread-self/ns/net") as outside:
-        assert libc.unshare(CLONE_NEWNET) == 0, "no network namespace: use unshare --map-root-user"
+        assert libc.unshare(CLONE_NEWNET) == 0, "no network namespace: use unshare -r --net"
         subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
         yield starter
         assert libc.setns(outside.fileno(), CLONE_NEWNET) == 0
@@ -134,7 +134,8 @@ def test_it_obeys_snapserver_in_every_codec(ssmctl, start):
     assert room["clock_synchronized"] and room["clock_error_us"] > 0
 
 
-def test_it_plays_from_mpd(ssmctl, start):
+@pytest.mark.parametrize("bits", [16, 24])
+def test_it_plays_from_mpd(ssmctl, start, bits):
     cycle = write_tone("tone.wav", 49, rate=44100)
     Path("mpd.conf").write_text("""
         bind_to_address "@mpd"
@@ -143,16 +144,18 @@ def test_it_plays_from_mpd(ssmctl, start):
             type "snapcast"
             name "rooms"
             bind_to_address "127.0.0.1"
-            format "44100:16:2"
+            format "44100:%d:2"
             zeroconf "no"
-        }""" + "\n")
+        }
+""" % bits)
     start("mpd", "--no-daemon", "mpd.conf")
     ssmctl.wait_until(lambda: connects(socket.AF_UNIX, "\0mpd"))
     with socket.socket(socket.AF_UNIX) as link, link.makefile() as answers:
         link.connect("\0mpd")
         link.sendall(f'add "file://{Path.cwd()}/tone.wav"\nplay\n'.encode())
         assert [answers.readline()[:2] for _ in range(3)] == ["OK"] * 3
-    ssmctl.start("stream", "snapcast:127.0.0.1", "--to", "heard.raw", "rate=44100")
+    ssmctl.start("stream", "snapcast:127.0.0.1", "--to", "heard.raw", "rate=44100", "format=s16",
+                 "dither=false")
     ssmctl.wait_until(lambda: is_exact("heard.raw", cycle))
 
 
@@ -198,7 +201,8 @@ def test_servers_and_clients_find_each_other_through_avahi(ssmctl, start):
         link set near up
         link set far up""")
     Path("bus.conf").write_text(BUS)
-    Path("avahi.conf").write_text("[server]\nuse-ipv6=no\nallow-interfaces=near\n")
+    Path("avahi.conf").write_text("[server]\nuse-ipv6=no\nallow-interfaces=near\n"
+                                  "[publish]\npublish-aaaa-on-ipv4=no\n")
     cycle = write_tone("tone.wav", 48)
     # Both begin before Avahi does.
     ssmctl.start("play", "tone.wav", "--to", "snapcast:10.0.7.1:1799")
