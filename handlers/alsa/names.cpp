@@ -131,7 +131,6 @@ std::vector<std::string> lasting_names(const std::string& address, const fs::pat
         names.push_back(fmt::format("{}{},{}", parts->prefix, card->model, parts->device));
     names.push_back(
         fmt::format("{}{} @{},{}", parts->prefix, card->model, card->port, parts->device));
-    names.push_back(usual_spelling(address));
     return names;
 }
 

@@ -117,19 +117,22 @@ void edit_document(const fs::path& file, const std::function<bool(LatencyDocumen
     on_file(file, [&] { replace_text(file, text); });
 }
 
-/// Gives the entry that has applied to a card its first name, and drops any others that it has.
-void keep_one_entry(std::vector<LatencyDocument::Entry>& entries,
-                    const std::vector<std::string>& names, Role role)
+/// Leaves a card one entry at most, and returns the name to store it by. That is the one that has
+/// applied, which may tell it from a twin that is away, unless it is only the address.
+std::string keep_one_entry(std::vector<LatencyDocument::Entry>& entries,
+                           const std::vector<std::string>& names, Role role)
 {
     const auto applied = find_latency({entries.begin(), entries.end()}, names, role);
+    std::string name = applied && applied->device != names.back() ? applied->device : names.front();
     std::erase_if(entries, [&](const StoredLatency& entry) {
         return entry != applied && entry.role == role &&
                std::ranges::count(names, entry.device) != 0;
     });
     for (StoredLatency& entry : entries) {
         if (entry == applied)
-            entry.device = names.front();
+            entry.device = name;
     }
+    return name;
 }
 
 } // namespace
@@ -201,9 +204,8 @@ std::vector<std::string> store_calibration(const fs::path& file, const Calibrati
             if (device.lasting_names.empty())
                 fail(ErrorCode::invalid_argument, "{}: it has no name to be stored by",
                      device.name);
-            keep_one_entry(document.entries, device.lasting_names, measured.role);
-            fresh.push_back({device.lasting_names.front(), measured.role, device.latency.value,
-                             device.latency.uncertainty});
+            fresh.push_back({keep_one_entry(document.entries, device.lasting_names, measured.role),
+                             measured.role, device.latency.value, device.latency.uncertainty});
         }
         warnings = merge_latencies(document.entries, fresh);
         return !fresh.empty();

@@ -137,6 +137,15 @@ TEST_F(CalibrationFile, ReplacesAnEntryUnderAnotherNameOfTheCard)
     EXPECT_THAT(read({file_}), ElementsAre(Pair("model", 5), Pair("b", 0), Pair("c", 6)));
 }
 
+TEST_F(CalibrationFile, KeepsTwinsApartWhenOneIsMeasuredWithoutTheOther)
+{
+    store({{"model @1", 0}, {"model @2", 5}});
+    Calibration alone = measurement({{"model", 2}, {"c", 0}});
+    alone.devices[0].lasting_names = {"sim:model", "sim:model @1", "sim:hw:1"};
+    store_calibration(file_, alone);
+    EXPECT_THAT(read({file_}), ElementsAre(Pair("model @1", 2), Pair("model @2", 7), Pair("c", 0)));
+}
+
 TEST_F(CalibrationFile, ForgetsWhatIsChosen)
 {
     const auto is_b = [](const StoredLatency& entry) { return entry.device == "sim:b"; };
