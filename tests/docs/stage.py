@@ -6,6 +6,7 @@ that none takes long.
 """
 import contextlib
 import ctypes
+import itertools
 import json
 import os
 import re
@@ -69,6 +70,8 @@ class Command:
             # Only with a name does it listen, and so can be stopped short of its simulated hour.
             self.words += ["--name", "simulated"]
         self.sources = self.after("stream", "play", "negotiate", "run", "--from")
+        if self.verb in {"stream", "play"}:
+            self.sources += itertools.takewhile(re.compile(r"[\w.]+$").match, self.words[2:])
         self.process = self.log = None
 
     def after(self, *flags):
