@@ -153,7 +153,8 @@ TEST_F(AlsaProbe, ListsTheConfiguredDevices)
     cards.add("a");
     cards.configure("pcm.a.hint { show on description 'Stage\nLeft' }");
     EXPECT_THAT(handler.devices(),
-                testing::Contains(testing::FieldsAre("alsa:a", "Stage, Left", true, true)));
+                testing::Contains(testing::FieldsAre("alsa:a", "Stage, Left", true, true, false, "",
+                                                     0, 0, 0, 0, false)));
 }
 
 } // namespace
