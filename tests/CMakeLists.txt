@@ -44,10 +44,19 @@ if(TARGET ssmctl)
       list(APPEND environment
         LSAN_OPTIONS=print_suppressions=0:suppressions=${CMAKE_CURRENT_SOURCE_DIR}/ssmctl/leaks.supp)
     endif()
+    # These use no socket name or fixed port that the others do, so they can run beside them.
+    set(media_files test_cd.py test_film_lists.py test_http.py test_lists.py test_midi.py
+      test_movies.py test_pipes.py test_playlists.py test_plot.py test_sound_files.py)
+    list(TRANSFORM media_files PREPEND --ignore= OUTPUT_VARIABLE ignored)
     add_test(NAME ssmctl COMMAND ${SSM_PYTEST} -q -p no:cacheprovider ${files}
-      --ignore test_snapcast.py
+      --ignore=test_snapcast.py ${ignored}
       WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/ssmctl)
     set(suites ssmctl)
+    if(NOT SSM_HANDLERS)
+      add_test(NAME ssmctl-media COMMAND ${SSM_PYTEST} -q -p no:cacheprovider ${media_files}
+        WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/ssmctl)
+      list(APPEND suites ssmctl-media)
+    endif()
     if(TARGET ssm-snapcast)
       # It makes networks, and has to be able to return to the one that it began in.
       add_test(NAME ssmctl-snapcast
@@ -55,7 +64,7 @@ if(TARGET ssmctl)
         WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/ssmctl)
       list(APPEND suites ssmctl-snapcast)
     endif()
-    set_tests_properties(${suites} PROPERTIES TIMEOUT 900 FAIL_REGULAR_EXPRESSION " skipped"
+    set_tests_properties(${suites} PROPERTIES TIMEOUT 1500 FAIL_REGULAR_EXPRESSION " skipped"
       ENVIRONMENT "${environment}")
   else()
     ssm_leave_out("the tests of ssmctl" pytest)

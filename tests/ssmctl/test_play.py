@@ -35,14 +35,15 @@ def test_each_track_goes_to_its_device_and_the_card_leads(ssmctl, film, monkeypa
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(Path("alsa.conf").resolve()))
     done = ssmctl.ok("play", film, "--report", "r.json", *SIMULATED)
     assert roles_in(Path("r.json").read_text()) == [
-        ("alsa:default", "master"), ("window:", "slave"), ("text:", "slave")]
+        ("alsa:default", "master"), ("window:", "slave"), ("text:", "slave"),
+        ("window:subtitles", "free")]
     assert b"Hello" in done.stdout
 
 
 def test_without_a_card_a_film_plays_but_sound_alone_does_not(ssmctl, film):
     done = ssmctl.ok("play", film, "--json", *SIMULATED)
     assert b"warning: playing without sound: alsa:default" in done.stderr
-    assert roles_in(done.stdout) == [("window:", "master")]
+    assert roles_in(done.stdout) == [("window:", "master"), ("window:subtitles", "free")]
     assert json.loads(done.stdout)["streams"][0]["buffers"] == 5
     assert "alsa:default" in ssmctl.refuses(1, "play", "tone:")
 
