@@ -193,8 +193,8 @@ TEST_F(Pcm, MappedPlanesAreInterleaved)
         ASSERT_EQ(snd_pcm_wait(pcm, 30'000), 1);
         const snd_pcm_channel_area_t* planes = nullptr;
         snd_pcm_uframes_t offset = 0;
-        snd_pcm_uframes_t frames = std::min<snd_pcm_sframes_t>(
-            {snd_pcm_avail(pcm), 1100, 2 * buffer - next / 2});
+        snd_pcm_uframes_t frames =
+            std::min<snd_pcm_sframes_t>({snd_pcm_avail(pcm), 1100, 2 * buffer - next / 2});
         ASSERT_EQ(snd_pcm_mmap_begin(pcm, &planes, &offset, &frames), 0);
         for (std::size_t i = 0; i < 2 * frames; ++i)
             static_cast<std::int32_t*>(planes[i % 2].addr)[offset + i / 2] = next++;
