@@ -22,16 +22,25 @@ script wall-clock-and-replugging --icount 6.1 '
     modprobe snd-aloop index=0
     modprobe snd-dummy index=1 id=Roaming
     number=1
+    # Counted time runs on while a program is read from the host, so no fixed wait is long enough.
+    until_running() {
+        until grep -q RUNNING /proc/asound/card$number/pcm0p/sub0/status; do
+            kill -0 $!
+            sleep 0.1
+        done
+    }
     for master in false true; do
-        $ssmctl play tone: --to alsa:hw:0 --to alsa:hw:$number master=$master --duration 6s \
+        $ssmctl play tone: --to alsa:hw:0 --to alsa:hw:$number master=$master --duration 2min \
             --report /mnt/report.json --force 2>/mnt/said &
+        until_running
         sleep 2
         echo snd_dummy.0 >/sys/bus/platform/drivers/snd_dummy/unbind
         rmmod snd-dummy
         number=$((number + 1))
         modprobe snd-dummy index=$number id=Roaming
-        sleep 2
-        grep RUNNING /proc/asound/card$number/pcm0p/sub0/status
+        until_running
+        sleep 1
+        kill $!
         wait $!
         cat /mnt/said
         test "$(count "\"device_losses\": 1")" = 1
