@@ -4,9 +4,7 @@
 #include "common/sample_bits.h"
 
 namespace ssm::playlist {
-namespace {
 
-/// Whether `own` loses by being played as `played`, in a field that `wanted` did not ask for.
 bool is_reduced(const Format& own, const Format& played, const Format& wanted)
 {
     // Floats say nothing of their precision: lossy codecs give them.
@@ -18,8 +16,6 @@ bool is_reduced(const Format& own, const Format& played, const Format& wanted)
            (wanted.rate == 0 && own.rate > played.rate) ||
            (wanted.channels == 0 && own.channels > played.channels);
 }
-
-} // namespace
 
 Catalogue::Catalogue(Script& script, Format wanted, Context& context)
     : context_(context), skipper_(context), wanted_(wanted), format_(std::move(wanted)),

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "film_catalogue.h"
 
+#include "catalogue.h"
 #include "folder.h"
 
 namespace ssm::playlist {
@@ -101,7 +102,8 @@ bool has_film(const Script& script)
 
 FilmCatalogue::FilmCatalogue(Script& script, Format sound, TrackReader& reader, Skipper& skipper,
                              Context& context)
-    : sound_(std::move(sound)), reader_(reader), context_(context), films_of_(script.entries.size())
+    : asked_sound_(sound), sound_(std::move(sound)), reader_(reader), context_(context),
+      films_of_(script.entries.size())
 {
     // The first film comes first, so that the list numbers its tracks as that does.
     const auto first = std::ranges::find_if(
@@ -185,8 +187,12 @@ void FilmCatalogue::adopt_tracks(const Entry& entry, Film& film)
         }
         film.tracks[track] = chosen[wish];
         const Format& played = tracks_[track].format;
-        if (given.width != played.width || given.height != played.height ||
-            given.channels > played.channels) {
+        const Format& stored = own[chosen[wish]].format;
+        if (given.type == MediaType::audio && is_reduced(stored, played, asked_sound_)) {
+            context_.warn(fmt::format(
+                "{} is {}, and is played as {}; format=, rate= and channels= choose another",
+                entry.path, to_string(stored), to_string(played)));
+        } else if (given.width != played.width || given.height != played.height) {
             context_.warn(fmt::format("{} is {}, and is played as {}", entry.path, to_string(given),
                                       to_string(played)));
         }

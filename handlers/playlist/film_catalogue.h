@@ -36,6 +36,7 @@ private:
     void adopt_tracks(const Entry& entry, Film& film);
     void measure(const Entry& entry, Film& film);
 
+    Format asked_sound_;
     Format sound_;
     TrackReader& reader_;
     Context& context_;

@@ -86,9 +86,10 @@ public:
         if (!is_list && !is_folder(entry.path))
             return add_file(std::move(entry));
         if (!entry.keys.entries().empty()) {
+            const std::string& key = entry.keys.entries().begin()->first;
             throw Error(ErrorCode::invalid_argument,
-                        fmt::format("{}: unknown key '{}'", entry.path,
-                                    entry.keys.entries().begin()->first));
+                        fmt::format("{}: unknown key '{}'{}; see ssmctl help playlist", entry.path,
+                                    key, spelling_hint(key, {"loop", "seed", "shuffle", "skip"})));
         }
         skipper_.check(
             entry, [&] { is_folder(entry.path) ? add_folder(entry.path) : add_list(entry.path); });

@@ -73,6 +73,14 @@ def test_sound_and_silence_among_films_are_black(ssmctl, wav):
                             song + bytes(640) + sound[640:1920])
 
 
+def test_music_that_loses_rate_to_a_film_gets_a_warning(ssmctl, wav):
+    film("a.mkv")
+    wav.write("song.wav", frames=960, rate=48000, channels=1)
+    said = ssmctl.ok("stream", "a.mkv", "song.wav", *BOTH).stderr
+    assert b"song.wav is audio s16 48000 Hz 1 ch" in said and b"rate=" in said
+    assert ssmctl.ok("stream", "a.mkv", "song.wav", "rate=48000", *BOTH).stderr == b""
+
+
 def times_of(path, kind):
     words = ["ffprobe", "-v", "error", "-select_streams", kind, "-show_entries", "packet=pts_time",
              "-of", "csv=p=0", path]

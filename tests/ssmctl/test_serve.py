@@ -211,6 +211,13 @@ def test_when_idle_nothing_wakes_until_a_program_comes(server, ssmctl):
     assert "device" not in server.said
 
 
+@pytest.mark.parametrize("verb", ["pause", "toggle"])
+def test_an_idle_server_can_be_paused(server, ssmctl, verb):
+    ssmctl.start("serve", "idle=200ms", "--name", server.name, "--to", "sim:a")
+    server.when("idle")
+    assert ssmctl.json(verb, "--name", server.name)["groups"][0]["state"] == "paused"
+
+
 def test_without_a_server_programs_fail_and_say_what_to_start(server):
     write_wav("in.wav")
     assert f"ssmctl serve --name {server.name}" in server.aplay("in.wav", succeeds=False)

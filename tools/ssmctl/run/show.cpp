@@ -241,6 +241,11 @@ void Show::execute(const Request& request)
         return change_volume(groups, request.change, request.path);
     if (request.verb == Request::next || request.verb == Request::previous)
         return change_entry(groups, request.verb);
+    // To its user a server that rests is running, and a pause has to hold the next program.
+    if (request.verb == Request::pause || request.verb == Request::toggle) {
+        for (ShowGroup* group : groups)
+            wake(*group);
+    }
     const auto runs = [](const ShowGroup* group) {
         return group->handle.state() == ssm::State::running;
     };
