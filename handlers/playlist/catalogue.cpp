@@ -4,6 +4,7 @@
 #include "common/sample_bits.h"
 
 namespace ssm::playlist {
+namespace {
 
 bool is_reduced(const Format& own, const Format& played, const Format& wanted)
 {
@@ -15,6 +16,17 @@ bool is_reduced(const Format& own, const Format& played, const Format& wanted)
     return (wanted.encoding.empty() && has_more_bits) ||
            (wanted.rate == 0 && own.rate > played.rate) ||
            (wanted.channels == 0 && own.channels > played.channels);
+}
+
+} // namespace
+
+void warn_if_reduced(Context& context, const std::string& path, const Format& own,
+                     const Format& played, const Format& wanted)
+{
+    if (is_reduced(own, played, wanted))
+        context.warn(fmt::format(
+            "{} is {}, and is played as {}; format=, rate= and channels= choose another", path,
+            to_string(own), to_string(played)));
 }
 
 Catalogue::Catalogue(Script& script, Format wanted, Context& context)
@@ -72,10 +84,8 @@ const Catalogue::File& Catalogue::find(const Entry& entry)
     const Format own = reader_.own_format();
     if (files_.empty())
         format_ = given;
-    else if (is_reduced(own, format_, wanted_))
-        context_.warn(fmt::format(
-            "{} is {}, and is played as {}; format=, rate= and channels= choose another",
-            entry.path, to_string(own), to_string(format_)));
+    else
+        warn_if_reduced(context_, entry.path, own, format_, wanted_);
     if (given.precision != format_.precision)
         format_.precision = 0;
     adopt_tags(given);

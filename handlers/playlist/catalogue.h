@@ -7,8 +7,9 @@
 
 namespace ssm::playlist {
 
-/// Whether `own` loses by being played as `played`, in a field that `wanted` did not ask for.
-bool is_reduced(const Format& own, const Format& played, const Format& wanted);
+/// Warns if `own` loses by being played as `played`, in a field that `wanted` did not ask for.
+void warn_if_reduced(Context& context, const std::string& path, const Format& own,
+                     const Format& played, const Format& wanted);
 
 /// The files that a playlist names: measured, and read in one format.
 class Catalogue final : Resampling::Entries {

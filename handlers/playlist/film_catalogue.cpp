@@ -187,11 +187,8 @@ void FilmCatalogue::adopt_tracks(const Entry& entry, Film& film)
         }
         film.tracks[track] = chosen[wish];
         const Format& played = tracks_[track].format;
-        const Format& stored = own[chosen[wish]].format;
-        if (given.type == MediaType::audio && is_reduced(stored, played, asked_sound_)) {
-            context_.warn(fmt::format(
-                "{} is {}, and is played as {}; format=, rate= and channels= choose another",
-                entry.path, to_string(stored), to_string(played)));
+        if (given.type == MediaType::audio) {
+            warn_if_reduced(context_, entry.path, own[chosen[wish]].format, played, asked_sound_);
         } else if (given.width != played.width || given.height != played.height) {
             context_.warn(fmt::format("{} is {}, and is played as {}", entry.path, to_string(given),
                                       to_string(played)));

@@ -5,8 +5,6 @@
 
 #include <ssm/files.h>
 
-#include <sstream>
-
 namespace ssmctl {
 namespace {
 
@@ -31,23 +29,6 @@ std::optional<std::string> ask_list(ShowGroup& group, const std::string& verb, s
 }
 
 } // namespace
-
-std::optional<ListEntry> current_entry(ShowGroup& group)
-{
-    const ssm::Duration now = group.handle.time();
-    const auto answer = ask_list(group, "entry", now);
-    if (!answer)
-        return {};
-    ListEntry entry;
-    std::string start;
-    std::string length;
-    std::istringstream words(*answer);
-    words >> entry.number >> entry.count >> start >> length;
-    std::getline(words.ignore(), entry.title, '\0');
-    entry.elapsed = now - ssm::parse_time(start);
-    entry.length = ssm::parse_time(length);
-    return entry;
-}
 
 void change_entry(const std::vector<ShowGroup*>& groups, Request::Verb verb)
 {
